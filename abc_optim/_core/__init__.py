@@ -1,0 +1,1 @@
+"""The compiled code that runs once per evaluation. It imports nothing from above."""

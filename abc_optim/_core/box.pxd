@@ -1,0 +1,29 @@
+cimport cython
+
+from .state cimport Stateful
+
+
+@cython.final
+cdef class Box(Stateful):
+    # A *point* has every variable, as the objective sees it. A *position* has only the free
+    # ones, with integers relaxed to reals; searches work on positions.
+    cdef public:
+        Py_ssize_t n_variables
+        object lower, upper, integrality  # of points, as arrays
+        Py_ssize_t dim
+        double[::1] low, high             # of positions
+        Py_ssize_t[::1] free              # the variable behind each coordinate of a position
+        unsigned char[::1] is_integer     # of positions
+        double[::1] template              # a point with the fixed variables filled in
+        bint is_plain                     # positions are points
+
+    cdef inline double clip(self, Py_ssize_t j, double x) noexcept nogil:
+        # Written so that NaN, from an overflow, lands on a bound too.
+        x = x if x > self.low[j] else self.low[j]
+        return x if x < self.high[j] else self.high[j]
+
+    cdef inline double at(self, Py_ssize_t j, double fraction) noexcept nogil:
+        return self.clip(j, self.low[j] + fraction * (self.high[j] - self.low[j]))
+
+    # Writes the point for a position. The point is inside the bounds, whatever the position.
+    cdef void expand(self, const double* position, double* point) noexcept nogil

@@ -1,0 +1,33 @@
+cimport cython
+from numpy.random cimport bitgen_t
+
+from .state cimport Stateful
+
+
+@cython.final
+cdef class Draws(Stateful):
+    cdef public object generator
+    cdef bitgen_t* bits
+
+    cdef inline double uniform(self) noexcept nogil:
+        # On [0, 1), and the same stream as Generator.random().
+        return self.bits.next_double(self.bits.state)
+
+    cdef inline double phi(self) noexcept nogil:
+        # On [-1, 1).
+        return 2 * self.uniform() - 1
+
+    cdef inline Py_ssize_t below(self, Py_ssize_t n) noexcept nogil:
+        return <Py_ssize_t>(self.uniform() * n)
+
+    cdef inline Py_ssize_t other_than(self, Py_ssize_t i, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t k = self.below(n - 1)
+        return k + (k >= i)
+
+    cdef double normal(self) noexcept nogil
+    cdef void fill_normal(self, double* out, Py_ssize_t count) noexcept nogil
+
+    # Fills out[:count] with distinct indices below n, none of them i.
+    cdef void distinct(
+        self, Py_ssize_t* out, int count, Py_ssize_t i, Py_ssize_t n
+    ) noexcept nogil

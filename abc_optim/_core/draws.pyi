@@ -1,0 +1,5 @@
+import numpy as np
+
+class Draws:
+    generator: np.random.Generator
+    def __init__(self, generator: np.random.Generator) -> None: ...

@@ -1,0 +1,35 @@
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .box import Box
+from .history import History
+from .search import Search, Signal
+
+class Proposal:
+    point: NDArray[np.float64]
+
+class Gate:
+    box: Box
+    search: Search
+    history: History
+    nfev: int
+    n_recorded: int
+    n_observed: int
+    maxfev: float
+    target: float
+    def __init__(self, box: Box, search: Search) -> None: ...
+    def is_open(self) -> bool: ...
+    def reached_target(self) -> bool: ...
+    def incumbent(self) -> tuple[NDArray[np.float64], float, float]: ...
+    def propose(self, force: bool = False) -> Proposal | Signal: ...
+    def record(
+        self, point: ArrayLike, value: float, violation: float = 0, called: bool = True
+    ) -> None: ...
+    def observe(
+        self,
+        proposal: Proposal,
+        value: float,
+        violation: float = 0,
+        moved_to: ArrayLike | None = None,
+    ) -> None: ...
+    def adopt(self, point: ArrayLike, value: float, violation: float = 0) -> None: ...

@@ -1,0 +1,26 @@
+"""The best value against the number of evaluations, in bounded memory."""
+
+import numpy as np
+
+cimport cython
+
+# Kept rows are this factor apart in evaluations, so 2**63 evaluations fit in the table.
+cdef double SPACING = 1.01
+cdef Py_ssize_t CAPACITY = 4100
+
+
+@cython.final
+cdef class History(Stateful):
+    def __init__(self):
+        self.rows = np.zeros((CAPACITY, 2))
+
+    cdef void append(self, long long nfev, double value) noexcept nogil:
+        cdef Py_ssize_t last = self.length - 1
+        if last < 1 or self.rows[last, 0] >= SPACING * self.rows[last - 1, 0]:
+            last += 1
+        self.rows[last, 0], self.rows[last, 1] = nfev, value
+        self.length = last + 1
+
+    def to_array(self):
+        """Return the rows (evaluations, best value); the last is the latest improvement."""
+        return np.array(self.rows[:self.length])

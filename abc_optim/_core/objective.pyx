@@ -1,0 +1,142 @@
+"""Calling the user's function, in Python or in C, at one point."""
+
+import numbers
+import reprlib
+from decimal import Decimal
+
+import numpy as np
+
+cimport numpy as cnp
+from cpython.float cimport PyFloat_AS_DOUBLE, PyFloat_Check
+from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsule_GetPointer
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
+
+cnp.import_array()
+
+
+cdef class Objective:
+    cdef int evaluate(self, const double* point, double* value) except -1 nogil:
+        raise NotImplementedError
+
+    def __call__(self, point):
+        cdef const double[::1] coordinates = np.ascontiguousarray(point, dtype=float)
+        cdef double value
+        if coordinates.shape[0] != self.n_variables:
+            raise ValueError(f"Expected {self.n_variables} variables; got {len(coordinates)}.")
+        if self.needs_gil:
+            self.evaluate(&coordinates[0], &value)
+        else:
+            with nogil:
+                self.evaluate(&coordinates[0], &value)
+        return value
+
+
+cdef class PythonObjective(Objective):
+    cdef object func
+    cdef tuple args
+
+    def __init__(self, func, tuple args, Py_ssize_t n_variables):
+        self.func, self.args, self.n_variables = func, args, n_variables
+        self.needs_gil = True
+
+    def __reduce__(self):
+        return PythonObjective, (self.func, self.args, self.n_variables)
+
+    cdef int evaluate(self, const double* point, double* value) except -1 nogil:
+        with gil:
+            value[0] = self.call(point)
+        return 0
+
+    cdef inline double call(self, const double* point) except? -1:
+        x = self.new_array(point)
+        returned = self.func(x, *self.args) if self.args else self.func(x)
+        if PyFloat_Check(returned):
+            return PyFloat_AS_DOUBLE(returned)
+        return as_value(returned, self.new_array(point))
+
+    cdef inline cnp.ndarray new_array(self, const double* point):
+        cdef cnp.npy_intp size = self.n_variables
+        cdef cnp.ndarray x = cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
+        memcpy(cnp.PyArray_DATA(x), point, size * sizeof(double))
+        return x
+
+
+def as_value(returned, point):
+    """Return what the objective returned at a point as a float, or explain why it is none."""
+    if isinstance(returned, (numbers.Real, Decimal)):
+        return float(returned)
+    if returned is np.ma.masked:
+        return np.nan
+    try:
+        array = np.asarray(returned)
+    except ValueError:  # ragged, such as a value with its gradient
+        array = np.asarray(returned, dtype=object)
+    except (TypeError, RuntimeError):  # a tensor that NumPy may not read
+        return float(returned)
+    if array.size == 1 and array.dtype.kind in "biuf":
+        return float(array.item())
+    if array.ndim == 0 and array.dtype == object and hasattr(returned, "__float__"):
+        return float(returned)
+    error = TypeError if array.size == 1 else RuntimeError
+    raise error(
+        "func(x, *args) must return a scalar value, one real number, but it returned "
+        f"{reprlib.repr(returned)} ({type(returned).__name__}) at x = {point}."
+    )
+
+
+ctypedef double (*IntFunction)(int, double*) noexcept nogil
+ctypedef double (*IntDataFunction)(int, double*, void*) noexcept nogil
+ctypedef double (*WideFunction)(Py_ssize_t, double*) noexcept nogil
+ctypedef double (*WideDataFunction)(Py_ssize_t, double*, void*) noexcept nogil
+
+
+cdef class CompiledObjective(Objective):
+    """A scipy.LowLevelCallable with a signature that `scipy.integrate.quad` would know."""
+
+    cdef:
+        object owner  # keeps the function and its data alive
+        void* function
+        void* user_data
+        bint takes_data, counts_in_int
+
+    def __init__(self, low_level, Py_ssize_t n_variables):
+        counts = ["int", "Py_ssize_t", "intptr_t", "npy_intp"]
+        counts += ["long"] if sizeof(long) == sizeof(Py_ssize_t) else []
+        counts += ["long long", "longlong"] if sizeof(long long) == sizeof(Py_ssize_t) else []
+        layouts = {
+            f"double ({count}, double *{data})": (count == "int", bool(data))
+            for count in counts
+            for data in ("", ", void *")
+        }
+        signature = low_level.signature.replace("const ", "").replace(" const", "")
+        if signature not in layouts:
+            raise ValueError(
+                f"func has the signature {low_level.signature!r}; a LowLevelCallable objective "
+                "must be 'double (int, double *)' or 'double (int, double *, void *)'."
+            )
+        self.counts_in_int, self.takes_data = layouts[signature]
+        capsule = tuple.__getitem__(low_level, 0)  # where SciPy's own C code finds it
+        self.function = PyCapsule_GetPointer(capsule, PyCapsule_GetName(capsule))
+        self.user_data = PyCapsule_GetContext(capsule)
+        self.owner, self.n_variables = low_level, n_variables
+
+    cdef int evaluate(self, const double* point, double* value) except -1 nogil:
+        # Copied afresh for each call, so that threads may share this objective.
+        cdef double* x = <double*>malloc(self.n_variables * sizeof(double))
+        if x == NULL:
+            raise MemoryError
+        memcpy(x, point, self.n_variables * sizeof(double))
+        value[0] = self.call(x)
+        free(x)
+        return 0
+
+    cdef inline double call(self, double* x) noexcept nogil:
+        cdef Py_ssize_t n = self.n_variables
+        if self.counts_in_int and self.takes_data:
+            return (<IntDataFunction>self.function)(<int>n, x, self.user_data)
+        if self.counts_in_int:
+            return (<IntFunction>self.function)(<int>n, x)
+        if self.takes_data:
+            return (<WideDataFunction>self.function)(n, x, self.user_data)
+        return (<WideFunction>self.function)(n, x)

@@ -1,0 +1,37 @@
+from .ranking cimport Score
+from .state cimport Stateful
+
+
+cpdef enum Signal:
+    PROPOSED   # a position and its ticket were written
+    WAITING    # nothing more until the pending results are observed
+    CYCLE_END  # a cycle is over; the first population counts as cycle 0
+    FINISHED   # a local search has nothing more to try
+
+
+cdef struct Ticket:
+    # What a search must know of a proposal when its result comes back.
+    int forager
+    int phase
+    int choice
+    bint is_retry
+    Py_ssize_t source
+    Py_ssize_t coordinate
+    long long epoch  # a result from an older epoch is stale
+    double factor
+
+
+cdef class Search(Stateful):
+    # The seam. A search never calls the objective and never sees a budget.
+    cdef public long long cycle  # the one in progress
+
+    # With `force`, a search goes on without its pending results instead of WAITING.
+    cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil
+
+    # Results may come in any order. The position may differ from the one proposed.
+    cdef int observe(
+        self, const double* position, const Ticket* ticket, Score score
+    ) except -1 nogil
+
+    # Offers a position that the search did not propose.
+    cdef int adopt(self, const double* position, Score score) except -1 nogil

@@ -1,0 +1,26 @@
+"""The seam between the algorithms and whatever evaluates their proposals."""
+
+
+cdef class Search(Stateful):
+    cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
+        raise NotImplementedError
+
+    cdef int observe(
+        self, const double* position, const Ticket* ticket, Score score
+    ) except -1 nogil:
+        raise NotImplementedError
+
+    cdef int adopt(self, const double* position, Score score) except -1 nogil:
+        raise NotImplementedError
+
+    def population(self):
+        """Return copies of the positions, values and violations of the scored food sources."""
+        raise NotImplementedError
+
+    def patience(self):
+        """Return how many proposals without progress show that the search has converged."""
+        raise NotImplementedError
+
+    def details(self):
+        """Return the fields that this search adds to a result."""
+        return {}

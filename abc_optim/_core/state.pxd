@@ -1,0 +1,3 @@
+cdef class Stateful:
+    # Pickles every attribute that a subclass declares `public`.
+    pass
