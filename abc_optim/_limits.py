@@ -1,0 +1,63 @@
+"""The user's budgets and tolerances."""
+
+import math
+from dataclasses import dataclass
+
+from ._arguments import check_count, check_real
+from ._convergence import DEFAULT_TOL, StallRule
+from ._core.box import Box
+
+# A run with no budget of any kind still has to end.
+SAFETY_PROPOSALS_PER_VARIABLE = 50_000
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a run ends. What the user left out is infinite."""
+
+    maxfev: float
+    maxiter: float
+    maxtime: float
+    max_proposals: float
+    target: float
+    tol: float
+    atol: float
+
+    def stall_rule(self) -> StallRule | None:
+        return StallRule(self.tol, self.atol) if self.tol or self.atol else None
+
+
+def make_limits(
+    box: Box,
+    *,
+    maxfev: float | None,
+    maxiter: float | None,
+    maxtime: float | None,
+    target: float | None,
+    tol: float | None,
+    atol: float,
+) -> Limits:
+    maxfev = _count_or_inf("maxfev", maxfev, 1)
+    maxiter = _count_or_inf("maxiter", maxiter, 0)
+    maxtime = math.inf if maxtime is None else check_real("maxtime", maxtime, 0)
+    if maxtime == 0:
+        raise ValueError("maxtime must be a positive number of seconds, or None for no limit.")
+    has_budget = min(maxfev, maxtime) < math.inf
+    if tol is None:
+        tol = 0 if has_budget else DEFAULT_TOL
+    is_bounded = has_budget or maxiter < math.inf
+    return Limits(
+        maxfev=maxfev,
+        maxiter=maxiter,
+        maxtime=maxtime,
+        max_proposals=math.inf if is_bounded else SAFETY_PROPOSALS_PER_VARIABLE * box.dim,
+        target=-math.inf if target is None else check_real("target", target),
+        tol=check_real("tol", tol, 0),
+        atol=check_real("atol", atol, 0),
+    )
+
+
+def _count_or_inf(argument: str, given: float | None, low: int) -> float:
+    if given is None or check_real(argument, given, low) == math.inf:
+        return math.inf
+    return check_count(argument, given, low)

@@ -1,0 +1,107 @@
+"""A search's settings, checked and ready to start. Every front end begins here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import check_choice, check_count
+from ._catalog import find_method
+from ._core.box import Box
+from ._core.draws import Draws
+from ._core.gate import Gate
+from ._method import Method
+from ._options import resolve_options
+from ._space import check_point
+from ._start import DESIGNS, draw_chaotic_opposites, draw_design, read_population
+from ._types import Array
+
+MAX_COLONY_NUMBERS = 10**9  # 8 GB of positions
+
+
+@dataclass(frozen=True)
+class Plan:
+    """With a seed, this decides every proposal."""
+
+    box: Box
+    method: Method
+    options: Mapping[str, Any]
+    n_sources: int
+    init: str | Array  # a design's name, or positions
+    x0: Array | None
+
+    def open_gate(self, seed: int) -> Gate:
+        """Start the search."""
+        rng = np.random.default_rng(seed)
+        start = self._first_population(rng)
+        search = self.method._build(self.box, Draws(rng), start, self.n_sources, self.options)
+        return Gate(self.box, search)
+
+    def _first_population(self, rng: np.random.Generator) -> Array:
+        if not isinstance(self.init, str):
+            start = self.init.copy()
+        elif self.init == "random" and self.method.chaotic_start:
+            start = draw_chaotic_opposites(self.n_sources, self.box, rng)
+        else:
+            start = draw_design(self.init, self.n_sources, self.box, rng)
+        if self.x0 is not None:
+            start[0] = self.box.to_positions(self.x0)
+        return np.ascontiguousarray(start)
+
+
+def make_plan(
+    box: Box,
+    method: object = "auto",
+    options: object = None,
+    *,
+    n_sources: int | None = None,
+    popsize: int | None = None,
+    init: str | ArrayLike = "latinhypercube",
+    x0: ArrayLike | None = None,
+) -> Plan:
+    recipe = find_method(method)
+    start: str | Array
+    if n_sources is not None:
+        n_sources = check_count("n_sources", n_sources, 1)
+    if popsize is not None:
+        if n_sources is not None:
+            raise ValueError("Give either n_sources or popsize, not both: each sizes the colony.")
+        popsize = check_count("popsize", popsize, 1)
+    if isinstance(init, str):
+        if popsize is not None:  # SciPy's meaning, and its floor of 5
+            n_sources = max(popsize * box.dim, 5, recipe.min_sources)
+        start = check_choice("init", init, DESIGNS)
+        n_sources = n_sources or recipe.n_sources
+    else:
+        start = read_population(init, box)
+        if n_sources not in (None, len(start)):
+            raise ValueError(
+                f"init has {len(start)} rows but n_sources is {n_sources}; leave n_sources out."
+            )
+        n_sources = len(start)
+    _check_size(n_sources, recipe, box)
+    return Plan(
+        box,
+        recipe,
+        resolve_options(recipe.name, recipe.options, options),
+        n_sources,
+        start,
+        None if x0 is None else check_point("x0", x0, box),
+    )
+
+
+def _check_size(n_sources: int, method: Method, box: Box) -> None:
+    if n_sources < method.min_sources:
+        raise ValueError(
+            f"Method {method.name!r} needs at least {method.min_sources} food sources; got "
+            f"{n_sources}. Raise n_sources, or give init more rows."
+        )
+    # qABC also keeps the distance between each pair of sources.
+    numbers = n_sources * (box.dim + 2 * n_sources * method.neighbourhood)
+    if numbers > MAX_COLONY_NUMBERS:
+        raise ValueError(
+            f"A colony of {n_sources} sources in {box.dim} variables would hold {numbers:.1e} "
+            f"numbers, and the limit is {MAX_COLONY_NUMBERS:.0e}. Lower n_sources."
+        )

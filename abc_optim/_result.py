@@ -1,0 +1,69 @@
+"""Why a run ended, and the OptimizeResult that says so."""
+
+import math
+from enum import Enum
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from ._core.gate import Gate
+from ._core.ranking import best_first
+from ._types import Array
+
+
+class Stop(Enum):
+    """Whether it counts as success, and the message. SciPy's wording is kept where it has one."""
+
+    IN_PROGRESS = True, "in progress"
+    CONVERGED = True, "Optimization terminated successfully."
+    TARGET = True, "The target value was reached."
+    MAXFEV = True, "The budget of function evaluations (maxfev) was spent."
+    MAXTIME = True, "The time budget (maxtime) was spent."
+    EXHAUSTED = True, "Every point within the bounds was evaluated."
+    MAXITER = False, "Maximum number of iterations has been exceeded."
+    SAFETY_LIMIT = (
+        False,
+        "The run did not converge within the default limit on evaluations; set maxfev to go on.",
+    )
+    CALLBACK = False, "callback function requested stop early"
+    OBJECTIVE = False, "The objective raised StopIteration."
+    INTERRUPTED = False, "The run was interrupted."
+
+
+def make_result(gate: Gate, stop: Stop) -> OptimizeResult:
+    x, fun, _ = gate.incumbent()
+    success, message = stop.value
+    if stop is not Stop.IN_PROGRESS and not math.isfinite(fun):
+        cause = (
+            "The objective returned -inf, so it has no finite minimum."
+            if fun == -math.inf
+            else "No value of the objective was finite."
+        )
+        success, message = False, cause if success else f"{message.rstrip('.')}. {cause}"
+    population, energies = _population(gate)
+    return OptimizeResult(
+        x=x,
+        fun=fun,
+        success=success,
+        message=message,
+        nfev=gate.nfev,
+        nit=max(gate.search.cycle - 1, 0),
+        population=population,
+        population_energies=energies,
+        history=gate.history.to_array(),
+        **gate.search.details(),
+    )
+
+
+def _population(gate: Gate) -> tuple[Array, Array]:
+    """Return the scored sources from best to worst, led by the best point ever evaluated."""
+    positions, values, violations = gate.search.population()
+    order = best_first(values, violations)
+    points, values = gate.box.to_points(positions[order]), values[order]
+    if not gate.n_recorded:
+        return points, values
+    x, fun, _ = gate.incumbent()
+    # The best point replaces its own row or, if a scout or polish left it none, the worst.
+    own_rows = np.flatnonzero((points == x).all(axis=1))
+    others = np.arange(len(points)) != (own_rows[0] if len(own_rows) else len(points) - 1)
+    return np.vstack([x, points[others]]), np.append(fun, values[others])
