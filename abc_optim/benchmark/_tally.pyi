@@ -1,0 +1,13 @@
+from .._core.history import History
+from .._core.objective import Objective
+from .._types import Array
+
+class BudgetSpent(BaseException): ...
+
+class Tally(Objective):
+    nfev: int
+    fun: float
+    history: History
+    def __init__(self, inner: Objective, bounds: Array, maxfev: int) -> None: ...
+    @property
+    def x(self) -> Array: ...

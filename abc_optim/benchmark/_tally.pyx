@@ -1,0 +1,76 @@
+"""The referee of one run in a study: it counts, caps and keeps the best, whoever is calling."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN, isnan
+from libc.string cimport memcpy
+
+from .._core.history cimport History
+from .._core.objective cimport Objective
+
+
+class BudgetSpent(BaseException):
+    """Not an Exception, so that an optimizer which shrugs off failed evaluations still ends."""
+
+
+cdef class Tally(Objective):
+    """A point outside the bounds costs an evaluation, but cannot be the best."""
+
+    cdef:
+        Objective inner
+        const double[::1] lower, upper
+        double[::1] best
+        long long maxfev
+    cdef readonly:
+        long long nfev
+        double fun
+        History history
+
+    def __init__(self, Objective inner, bounds, long long maxfev):
+        self.inner, self.maxfev, self.history = inner, maxfev, History()
+        self.n_variables, self.needs_gil = inner.n_variables, inner.needs_gil
+        self.lower, self.upper = np.ascontiguousarray(bounds.T)
+        self.best, self.fun = np.full(self.n_variables, np.nan), NAN
+
+    def __reduce__(self):
+        raise TypeError(
+            "compare cannot count evaluations that are made in another process. Give the "
+            "optimizer workers=1, and use compare's n_jobs."
+        )
+
+    def __call__(self, x):
+        if self.nfev >= self.maxfev:
+            raise BudgetSpent
+        if np.ndim(x) > 1:
+            raise ValueError(
+                f"compare evaluates one point at a time; got shape {np.shape(x)}. Give the "
+                "optimizer vectorized=False."
+            )
+        return Objective.__call__(self, x)
+
+    @property
+    def x(self):
+        return np.array(self.best)
+
+    cdef int evaluate(self, const double* point, double* value) except -1 nogil:
+        if self.nfev >= self.maxfev:  # a caller in C cannot be stopped, but learns nothing more
+            value[0] = NAN
+            return 0
+        self.nfev += 1
+        self.inner.evaluate(point, value)
+        if self.improves(value[0]) and self.is_inside(point):
+            self.fun = value[0]
+            memcpy(&self.best[0], point, self.n_variables * sizeof(double))
+            if self.fun < INFINITY:
+                self.history.append(self.nfev, self.fun)
+        return 0
+
+    cdef inline bint improves(self, double value) noexcept nogil:
+        return value < self.fun or (isnan(self.fun) and not isnan(value))
+
+    cdef inline bint is_inside(self, const double* point) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(self.n_variables):
+            if not self.lower[j] <= point[j] <= self.upper[j]:
+                return False
+        return True
