@@ -80,9 +80,7 @@ def get_problem(
         matrix = _draw_rotation(dim, rotation_rng) if rotate else 1.0
         landscape = Moved(landscape, minimizer, matrix, plain.minimizer)
     label = "shifted " * shift + "rotated " * rotate + name
-    problem = Problem(label, landscape, np.column_stack([lower, upper]), plain.minimum, minimizer)
-    problem._noise = noise if plain.is_noisy else None
-    return problem
+    return Problem(label, landscape, np.column_stack([lower, upper]), plain.minimum, minimizer)
 
 
 def fixed_dim(name: str) -> int | None:

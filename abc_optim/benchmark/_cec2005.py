@@ -41,7 +41,6 @@ _PARTS = {
     ],
 }
 _NOISE_SPREAD = {4: 0.4, 17: 0.2}
-_WITH_NOISY_LAST_PART = (24, 25)
 # The report leaves these two unbounded. The boxes hold its starting range and the minimum.
 _MISSING_LIMITS = {7: 600, 25: 5}
 
@@ -64,8 +63,7 @@ def define_cec2005(name: str, dim: int, noise: np.random.Generator) -> Definitio
         bounds = np.full((dim, 2), [-1.0, 1.0]) * _MISSING_LIMITS[number]
     else:
         bounds = np.column_stack([source.min_bounds, source.max_bounds])
-    is_noisy = number in (*_NOISE_SPREAD, *_WITH_NOISY_LAST_PART)
-    return Definition(landscape, bounds, centre, is_noisy=is_noisy)
+    return Definition(landscape, bounds, centre)
 
 
 def _load(number: int, dim: int) -> Any:
@@ -102,6 +100,6 @@ def _composition(number: int, source: Any, noise: np.random.Generator) -> Landsc
         parts.append(Moved(formula, centre, matrix))
         # Each part is scaled to 2000 at a distance of 5 from its centre in every variable.
         scales.append(2000 / Moved(formula, np.zeros(dim), matrix)(np.full(dim, 5.0)))
-    if number in _WITH_NOISY_LAST_PART:
+    if number >= 24:
         parts[-1] = Noisy(parts[-1], noise, 0.1)
     return Blend(parts, centres, source.sigmas, scales)

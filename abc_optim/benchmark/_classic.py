@@ -17,7 +17,6 @@ class Definition:
     bounds: Array
     minimizer: Array
     minimum: float = 0.0
-    is_noisy: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,5 +76,4 @@ def define_classic(name: str, dim: int, noise: np.random.Generator) -> Definitio
         np.full((dim, 2), limits, dtype=float),
         np.full(dim, minimizer, dtype=float),
         entry.minimum,
-        entry.is_noisy,
     )

@@ -5,7 +5,8 @@ from numpy.typing import ArrayLike
 
 from .._core.objective import Objective
 
-class Landscape(Objective): ...
+class Landscape(Objective):
+    def generators(self) -> list[np.random.Generator]: ...
 
 class Plain(Landscape):
     def __init__(self, name: str, n_variables: int, /) -> None: ...
@@ -29,7 +30,7 @@ class Angular(Mapped): ...
 class Blend(Landscape):
     def __init__(
         self,
-        parts: Sequence[Landscape],
+        parts: list[Landscape],
         centres: ArrayLike,
         widths: Sequence[float],
         scales: Sequence[float],

@@ -24,6 +24,17 @@ cdef class Landscape(Objective):
     def __reduce__(self):
         return type(self), self.arguments
 
+    def generators(self):
+        """Return the sources of noise in this landscape and in those that it is built from."""
+        found = []
+        for argument in self.arguments:
+            for part in argument if isinstance(argument, list) else [argument]:
+                if isinstance(part, Landscape):
+                    found += part.generators()
+                elif isinstance(part, np.random.Generator):
+                    found.append(part)
+        return found
+
 
 cdef class Plain(Landscape):
     cdef Formula formula
@@ -170,7 +181,7 @@ cdef class Blend(Landscape):
         const double[:, ::1] centres
         double[N_PARTS] widths, scales
 
-    def __init__(self, parts, centres, widths, scales, /):
+    def __init__(self, list parts, centres, widths, scales, /):
         self.owned, self.centres = tuple(parts), np.ascontiguousarray(centres, dtype=float)
         self.widths, self.scales, self.n_variables = widths, scales, self.centres.shape[1]
         for k in range(N_PARTS):

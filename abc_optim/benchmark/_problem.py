@@ -54,11 +54,17 @@ class Problem:
         box = parse_bounds(bounds)
         if not callable(func) and not isinstance(func, LowLevelCallable):
             raise TypeError(f"func must be a function or a scipy.LowLevelCallable; got {func!r}.")
-        self.name, self.func = str(name), func
+        if isinstance(func, Problem):
+            func = func.func
+        if isinstance(func, Landscape) and func.n_variables != box.n_variables:
+            raise ValueError(
+                f"func takes {func.n_variables} variables, but bounds has {box.n_variables} pairs."
+            )
+        self.name = str(name)
+        self.func: Callable[..., Any] | LowLevelCallable = func
         self.bounds: Array = np.column_stack([box.lower, box.upper])
         self.minimum = None if minimum is None else check_real("minimum", minimum)
         self.minimizer = None if minimizer is None else check_point("minimizer", minimizer, box)
-        self._noise: np.random.Generator | None = None  # the generator inside a noisy landscape
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r} in {self.dim} variables>"
@@ -87,10 +93,12 @@ class Problem:
         return LowLevelCallable(to_capsule(self.func))
 
     def with_noise_from(self, rng: Seed) -> "Problem":
-        """Return a copy whose noise is drawn from `rng`, or this problem if it has no noise."""
-        if self._noise is None:
+        """Return a copy whose built-in noise is drawn from `rng`; without any, this problem."""
+        replaced = self.func.generators() if isinstance(self.func, Landscape) else []
+        if not replaced:
             return self
-        return copy.deepcopy(self, {id(self._noise): np.random.default_rng(draw_seed(rng))})
+        generator = np.random.default_rng(draw_seed(rng))
+        return copy.deepcopy(self, {id(old): generator for old in replaced})
 
     def _objective(self) -> Objective:
         if isinstance(self.func, Landscape):

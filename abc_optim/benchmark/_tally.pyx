@@ -38,15 +38,21 @@ cdef class Tally(Objective):
             "optimizer workers=1, and use compare's n_jobs."
         )
 
+    def __deepcopy__(self, memo):
+        return self  # some optimizers copy their objective, and there must be one count
+
     def __call__(self, x):
+        cdef double value
+        if np.shape(x) != (self.n_variables,):
+            raise ValueError(
+                f"compare evaluates one point of {self.n_variables} variables at a time; the "
+                f"optimizer gave shape {np.shape(x)}. If it is vectorized, turn that off."
+            )
+        cdef const double[::1] point = np.ascontiguousarray(x, dtype=float)
         if self.nfev >= self.maxfev:
             raise BudgetSpent
-        if np.ndim(x) > 1:
-            raise ValueError(
-                f"compare evaluates one point at a time; got shape {np.shape(x)}. Give the "
-                "optimizer vectorized=False."
-            )
-        return Objective.__call__(self, x)
+        self.evaluate(&point[0], &value)  # with the GIL, so that threads cannot miscount
+        return value
 
     @property
     def x(self):
