@@ -3,15 +3,17 @@
 from typing import TYPE_CHECKING, Any
 
 from ._catalog import METHODS
+from ._checkpoint import read_checkpoint
 from ._method import Method
 from ._minimize import abc_minimize
+from ._optimizer import ABCOptimizer
 
 if TYPE_CHECKING:
     from .model_selection import ABCSearchCV
 
 __version__ = "0.1.0"
 
-__all__ = ["METHODS", "ABCSearchCV", "Method", "abc_minimize"]
+__all__ = ["METHODS", "ABCOptimizer", "ABCSearchCV", "Method", "abc_minimize", "read_checkpoint"]
 
 
 def __getattr__(name: str) -> Any:

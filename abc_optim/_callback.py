@@ -32,6 +32,7 @@ class Callback:
     def asks_to_stop(self, result: OptimizeResult, convergence: float) -> bool:
         try:
             if self._takes_result:
+                result["convergence"] = convergence
                 return bool(self._function(intermediate_result=result))
             return bool(self._function(result.x, convergence))
         except StopIteration:

@@ -9,6 +9,9 @@ from ._core.box import Box
 
 # A run with no budget of any kind still has to end.
 SAFETY_PROPOSALS_PER_VARIABLE = 50_000
+# Infeasible proposals cost nothing of maxfev, so a run that has one gives up after a streak of
+# them: this many for each call that maxfev allows, but at least 1,000 and at most 5,000 a variable.
+_REFUSALS_PER_CALL = 20
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Limits:
     maxiter: float
     maxtime: float
     max_proposals: float
+    max_refusals: float
     target: float
     tol: float
     atol: float
@@ -51,10 +55,17 @@ def make_limits(
         maxiter=maxiter,
         maxtime=maxtime,
         max_proposals=math.inf if is_bounded else SAFETY_PROPOSALS_PER_VARIABLE * box.dim,
+        max_refusals=_max_refusals(maxfev, box),
         target=-math.inf if target is None else check_real("target", target),
         tol=check_real("tol", tol, 0),
         atol=check_real("atol", atol, 0),
     )
+
+
+def _max_refusals(maxfev: float, box: Box) -> float:
+    if maxfev == math.inf:
+        return math.inf
+    return min(max(_REFUSALS_PER_CALL * maxfev, 1_000), 5_000 * box.dim)
 
 
 def _count_or_inf(argument: str, given: float | None, low: int) -> float:

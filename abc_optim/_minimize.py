@@ -1,21 +1,33 @@
 """abc_minimize, the main front end."""
 
+import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from contextlib import ExitStack, closing
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 from scipy.optimize import Bounds, OptimizeResult
 
-from ._arguments import check_flag, draw_seed
+from ._arguments import check_choice, check_flag, draw_seed
 from ._callback import Callback
+from ._checkpoint import open_journal, stored_seed
+from ._constraints import parse_constraints
+from ._dispatch import Dispatcher
+from ._evaluation import Evaluator
+from ._identity import describe_problem
+from ._journal import Path
+from ._lattice import Lattice, is_discrete
 from ._limits import make_limits
 from ._method import Method
+from ._objective import parse_objective
 from ._plan import make_plan
+from ._polishers import choose_polisher
 from ._run import Run
-from ._schedule import CompiledLoop, make_objective
+from ._schedule import choose_schedule
 from ._space import parse_bounds
 from ._types import Seed
+from ._workers import choose_workers, is_serial
 
 
 def abc_minimize(
@@ -26,6 +38,7 @@ def abc_minimize(
     method: str | Method = "auto",
     options: Mapping[str, Any] | None = None,
     n_sources: int | None = None,
+    popsize: int | None = None,
     x0: ArrayLike | None = None,
     init: str | ArrayLike = "latinhypercube",
     maxfev: float | None = None,
@@ -34,13 +47,26 @@ def abc_minimize(
     target: float | None = None,
     tol: float | None = None,
     atol: float = 0,
-    polish: bool = True,
+    constraints: Any = (),
+    integrality: ArrayLike | None = None,
+    polish: bool | Callable[..., OptimizeResult] = True,
+    vectorized: bool = False,
+    workers: Any = 1,
+    updating: Literal["immediate", "deferred"] | None = None,
     callback: Callable[..., Any] | None = None,
     disp: bool = False,
+    checkpoint: Path | None = None,
+    on_error: Literal["raise", "skip"] = "raise",
     rng: Seed = None,
     seed: Seed = None,
+    strategy: object = None,
+    mutation: object = None,
+    recombination: object = None,
 ) -> OptimizeResult:
     """Find the global minimum of a function within bounds, with an artificial bee colony.
+
+    It takes every keyword of `scipy.optimize.differential_evolution`; docs/scipy.md lists the
+    differences.
 
     Parameters
     ----------
@@ -59,6 +85,8 @@ def abc_minimize(
         The method's own settings. ``METHODS[name].options`` lists them with their defaults.
     n_sources : int, optional
         The number of food sources, which is half of what most papers call the colony size.
+    popsize : int, optional
+        The number of food sources for each free variable, as in SciPy; instead of `n_sources`.
     x0 : array_like, optional
         A first guess. It is evaluated first and takes the place of one source.
     init : {"latinhypercube", "sobol", "halton", "random"} or array_like
@@ -76,16 +104,39 @@ def abc_minimize(
         The run has converged when the best value's recent gain is at most ``atol + tol *`` its
         gain over most of the run; docs/stopping.md has the details. `tol` defaults to 1e-6, or
         to 0 if `maxfev` or `maxtime` is given. With both at 0 the rule is off.
-    polish : bool, default True
-        Finish with a local descent from the best point.
+    constraints : LinearConstraint, NonlinearConstraint, Bounds, or a sequence of them
+        Inequalities hold exactly at the answer, and an equality ``c(x) = b`` to within
+        ``1e-8 + 1e-12 * abs(b)``. Outside polish, `func` is called only at feasible points.
+    integrality : array_like of bool, optional
+        Which variables take whole numbers only. If all do, no point is evaluated twice.
+    polish : bool or callable, default True
+        Finish with a local descent of the real variables from the best point. A callable is
+        used as ``polish(func, x0, bounds=..., constraints=...)`` and returns an OptimizeResult.
+    vectorized : bool, default False
+        `func` takes S points as an array of shape ``(n_variables, S)`` and returns shape
+        ``(S,)``; a constraint returns ``(M, S)``. Implies deferred updating.
+    workers : int, map-like callable, concurrent.futures.Executor or dask Client, default 1
+        Where `func` and the constraints run. A number starts that many processes, and -1 one
+        for each core. Implies deferred updating, and overrides `vectorized`.
+    updating : {"immediate", "deferred"}, optional
+        Whether the colony learns each value at once, or a batch at a time. For one seed, a
+        deferred run gives the same answer whatever evaluates its batches.
     callback : callable, optional
         Called after each cycle, as ``callback(intermediate_result)`` if its parameter has that
         name and otherwise as ``callback(x, convergence)``. It ends the search by returning
         True or raising `StopIteration`; polish still follows.
     disp : bool, default False
         Show a progress bar with the best value.
+    checkpoint : str or os.PathLike, optional
+        A file that records every finished evaluation. The same call again resumes from it, and
+        a larger budget continues the run. See docs/checkpoints.md and `read_checkpoint`.
+    on_error : {"raise", "skip"}, default "raise"
+        With ``"skip"``, a point at which `func` or a constraint raises counts as failed, and
+        one warning at the end says how many did.
     rng, seed : int, numpy.random.Generator or numpy.random.RandomState, optional
         Two names for the source of randomness. The default is NumPy's global state.
+    strategy, mutation, recombination : optional
+        Settings of differential evolution. They do not apply to a colony and give a warning.
 
     Returns
     -------
@@ -93,10 +144,10 @@ def abc_minimize(
         ``x`` and ``fun``
             The best point ever evaluated, and its value.
         ``success`` and ``message``
-            Why the run ended. `success` is True if the best value is finite and the run
-            converged, reached `target`, or spent the `maxfev` or `maxtime` that you gave.
+            Why the run ended. `success` is True if ``x`` is feasible, its value is finite and the
+            run converged, reached `target`, or spent the `maxfev` or `maxtime` that you gave.
         ``nfev`` and ``nit``
-            The numbers of calls of `func` and of finished cycles.
+            The numbers of points at which `func` was called, and of finished cycles.
         ``population`` and ``population_energies``
             The food sources and their values, from best to worst. Row 0 is ``x``.
         ``history``
@@ -104,12 +155,17 @@ def abc_minimize(
             for each 1% of growth in evaluations.
         ``jac``
             An estimate of the gradient, if polish found ``x``.
+        ``constr``, ``constr_violation`` and ``maxcv``
+            With constraints: how far ``x`` is outside each, and the largest of those (twice).
 
     Raises
     ------
     KeyboardInterrupt
         On Ctrl-C, with the result so far as its ``result`` attribute. To get that result
         returned instead, raise `StopIteration` in `func`.
+    Exception
+        Whatever `func` raises, here or on a worker, or an OSError if the checkpoint cannot be
+        written. It has the best point so far in a note, and ``result`` too.
 
     Examples
     --------
@@ -119,18 +175,72 @@ def abc_minimize(
     >>> result.x.round(3)
     array([1., 1.])
     """
-    box = parse_bounds(bounds)
-    objective = make_objective(func, args, box)
-    plan = make_plan(box, method, options, n_sources=n_sources, init=init, x0=x0)
+    _warn_of_unused(strategy=strategy, mutation=mutation, recombination=recombination)
+    vectorized, deferred = _resolve_updating(updating, workers, vectorized)
+    box = parse_bounds(bounds, integrality)
+    evaluator = Evaluator(
+        *parse_objective(func, args, box.n_variables, vectorized),
+        box,
+        parse_constraints(constraints, box.n_variables, vectorized),
+        skips_errors=check_choice("on_error", on_error, ["raise", "skip"]) == "skip",
+    )
+    sizes = {"n_sources": n_sources, "popsize": popsize}
+    plan = make_plan(box, method, options, init=init, x0=x0, **sizes)
     limits = make_limits(
         box, maxfev=maxfev, maxiter=maxiter, maxtime=maxtime, target=target, tol=tol, atol=atol
     )
-    gate = plan.open_gate(draw_seed(rng, seed))
-    return Run(
-        gate,
-        CompiledLoop(gate, objective),
-        limits,
-        callback=None if callback is None else Callback(callback),
-        polish=check_flag("polish", polish),
-        disp=check_flag("disp", disp),
-    ).execute()
+    polisher = choose_polisher(polish, evaluator.constraints, constraints)
+    observer = None if callback is None else Callback(callback)
+    disp = check_flag("disp", disp)
+    run_seed = draw_seed(rng, seed)
+
+    with ExitStack() as resources:
+        pool = resources.enter_context(closing(choose_workers(workers, evaluator, vectorized)))
+        journal = None
+        if checkpoint is not None:
+            problem = describe_problem(evaluator, plan, options=options, **sizes)
+            is_seeded = rng is not None or seed is not None
+            journal = resources.enter_context(
+                open_journal(checkpoint, problem, run_seed, is_seeded)
+            )
+            run_seed = stored_seed(journal)
+        gate = plan.open_gate(run_seed)
+        lattice = Lattice(box, run_seed) if is_discrete(box) else None
+        dispatcher = Dispatcher(gate, pool, deferred=deferred, journal=journal, lattice=lattice)
+        return Run(
+            gate,
+            choose_schedule(gate, evaluator, dispatcher),
+            dispatcher,
+            limits,
+            constraints=evaluator.constraints,
+            callback=observer,
+            polisher=polisher,
+            disp=disp,
+        ).execute()
+
+
+def _warn_of_unused(**settings: object) -> None:
+    if given := [name for name, value in settings.items() if value is not None]:
+        warnings.warn(
+            f"Ignoring {', '.join(given)}: settings of differential evolution do not apply to a "
+            "bee colony. Use method and options to change the search.",
+            stacklevel=3,
+        )
+
+
+def _resolve_updating(updating: object, workers: object, vectorized: object) -> tuple[bool, bool]:
+    """Return whether func is vectorized and whether updating is deferred, as SciPy decides."""
+    vectorized = check_flag("vectorized", vectorized)
+    if updating is not None:
+        updating = check_choice("updating", updating, ["immediate", "deferred"])
+    if not is_serial(workers) and vectorized:
+        warnings.warn("The 'workers' keyword overrides the 'vectorized' keyword.", stacklevel=3)
+        vectorized = False
+    needs_batches = vectorized or not is_serial(workers)
+    if needs_batches and updating == "immediate":
+        warnings.warn(
+            f"The {'vectorized' if vectorized else 'workers'!r} keyword has overridden "
+            "updating='immediate' to updating='deferred'.",
+            stacklevel=3,
+        )
+    return vectorized, needs_batches or updating == "deferred"

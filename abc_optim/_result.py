@@ -2,6 +2,7 @@
 
 import math
 from enum import Enum
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -20,6 +21,7 @@ class Stop(Enum):
     MAXFEV = True, "The budget of function evaluations (maxfev) was spent."
     MAXTIME = True, "The time budget (maxtime) was spent."
     EXHAUSTED = True, "Every point within the bounds was evaluated."
+    REFUSALS = True, "The budget of infeasible proposals, which goes with maxfev, was spent."
     MAXITER = False, "Maximum number of iterations has been exceeded."
     SAFETY_LIMIT = (
         False,
@@ -28,12 +30,18 @@ class Stop(Enum):
     CALLBACK = False, "callback function requested stop early"
     OBJECTIVE = False, "The objective raised StopIteration."
     INTERRUPTED = False, "The run was interrupted."
+    FAILED = False, "The run ended with an error."
 
 
-def make_result(gate: Gate, stop: Stop) -> OptimizeResult:
-    x, fun, _ = gate.incumbent()
+def make_result(gate: Gate, stop: Stop, **fields: Any) -> OptimizeResult:
+    x, fun, violation = gate.incumbent()
     success, message = stop.value
-    if stop is not Stop.IN_PROGRESS and not math.isfinite(fun):
+    if violation > 0 and gate.n_recorded:
+        success = False
+        if stop not in (Stop.IN_PROGRESS, Stop.OBJECTIVE, Stop.INTERRUPTED, Stop.FAILED):
+            maxcv = fields.get("maxcv", violation)
+            message = f"The solution does not satisfy the constraints, MAXCV = {maxcv}"
+    elif stop is not Stop.IN_PROGRESS and not math.isfinite(fun):
         cause = (
             "The objective returned -inf, so it has no finite minimum."
             if fun == -math.inf
@@ -52,6 +60,7 @@ def make_result(gate: Gate, stop: Stop) -> OptimizeResult:
         population_energies=energies,
         history=gate.history.to_array(),
         **gate.search.details(),
+        **fields,
     )
 
 

@@ -1,6 +1,7 @@
 """One run of abc_minimize: search until something says stop, then polish."""
 
 import math
+import warnings
 from contextlib import suppress
 from time import monotonic
 
@@ -8,19 +9,26 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ._callback import Callback
+from ._constraints import Constraints
 from ._core.gate import Gate
+from ._dispatch import Dispatcher
+from ._evaluation import Outcome, Purpose
 from ._limits import Limits
-from ._polish import BudgetSpentError, polish
+from ._polish import BudgetSpentError
+from ._polishers import Polisher
 from ._progress import Progress
+from ._projection import movable_variables
 from ._result import Stop, make_result
-from ._schedule import Schedule
+from ._schedule import Pause, Schedule
 from ._space import count_points
 from ._types import Array
 
-# How long the compiled loop keeps control: the delay of Ctrl-C and of the progress bar.
-_SLICE_SECONDS = 0.05
 _POLISH_SHARE = 0.05  # of maxfev and of maxtime, at most
 _POLISH_STEPS = 100  # of about one evaluation for each variable
+
+
+class _ObjectiveStopError(Exception):
+    """Carries a StopIteration through a polisher, whose own iterators would swallow it."""
 
 
 class Run:
@@ -28,44 +36,52 @@ class Run:
         self,
         gate: Gate,
         schedule: Schedule,
+        dispatcher: Dispatcher,
         limits: Limits,
         *,
+        constraints: Constraints,
         callback: Callback | None,
-        polish: bool,
+        polisher: Polisher | None,
         disp: bool,
     ) -> None:
-        self._gate, self._schedule, self._limits = gate, schedule, limits
-        self._callback, self._wants_polish = callback, polish
+        self._gate, self._schedule, self._dispatcher = gate, schedule, dispatcher
+        self._limits, self._constraints = limits, constraints
+        self._callback = callback
+        self._polisher = polisher if len(movable_variables(gate.box)) else None
         self._stall_rule = limits.stall_rule()
         self._n_points = count_points(gate.box)
         self._progress = Progress(limits.maxfev) if disp else None
         self._started = monotonic()
+        self._last_call = 0, 0  # nfev and n_recorded after the last cycle that called the objective
         self._gradient: tuple[float, Array] | None = None  # with the value where it was taken
         gate.target = limits.target
 
     def execute(self) -> OptimizeResult:
         try:
-            return self._result(self._search_and_polish())
-        except StopIteration:
-            return self._result(Stop.OBJECTIVE)
-        except KeyboardInterrupt as interrupt:
-            interrupt.result = self._result(Stop.INTERRUPTED)  # type: ignore[attr-defined]
+            stop = self._search_and_polish()
+        except (StopIteration, _ObjectiveStopError):
+            stop = Stop.OBJECTIVE
+        except BaseException as error:
+            self._attach_result(error)
             raise
         finally:
             if self._progress:
                 self._progress.close(self._gate)
+        self._warn_of_skipped()
+        self._dispatcher.recall_the_rest()
+        return self._result(stop)
 
     def _search_and_polish(self) -> Stop:
         maxfev, maxtime = self._limits.maxfev, self._limits.maxtime
-        if not self._wants_polish:
+        if self._polisher is None:
             return self._search(maxfev, maxtime)
         step_cost = self._gate.box.dim + 1
         reserve = int(min(_POLISH_SHARE * maxfev, _POLISH_STEPS * step_cost))
         if reserve <= step_cost:
             reserve = 0
         stop = self._search(maxfev - reserve, (1 - _POLISH_SHARE) * maxtime)
-        if stop not in (Stop.TARGET, Stop.EXHAUSTED):
-            self._polish()
+        if stop is not Stop.TARGET:
+            self._polish(self._polisher)
         if self._gate.reached_target():
             return Stop.TARGET
         if stop in (Stop.MAXFEV, Stop.MAXTIME):
@@ -76,13 +92,14 @@ class Run:
         gate = self._gate
         gate.maxfev = min(maxfev, self._n_points)
         while not (stop := self._spent_budget(maxtime)):
-            seconds = min(_SLICE_SECONDS, maxtime - self._elapsed())
-            pause_cycle = 0 if self._callback else self._limits.maxiter
-            pause_observed = min(
-                self._limits.max_proposals,
-                self._stall_rule.next_check if self._stall_rule else math.inf,
+            pause = Pause(
+                cycle=0 if self._callback or self._constraints else self._limits.maxiter,
+                observed=min(
+                    self._limits.max_proposals,
+                    self._stall_rule.next_check if self._stall_rule else math.inf,
+                ),
             )
-            at_cycle_end = self._schedule.advance(seconds, pause_cycle, pause_observed)
+            at_cycle_end = self._schedule.advance(maxtime - self._elapsed(), pause)
             if self._progress:
                 self._progress.show(gate)
             if at_cycle_end and (stop := self._end_cycle()):
@@ -106,43 +123,85 @@ class Run:
         n_cycles = gate.search.cycle - 1
         has_converged = rule is not None and rule.is_met(gate)
         if self._callback and n_cycles:
-            result = make_result(gate, Stop.IN_PROGRESS)
+            result = self._result(Stop.IN_PROGRESS)
             if self._callback.asks_to_stop(result, rule.ratio if rule else 0.0):
                 return Stop.CALLBACK
+        if gate.n_recorded >= self._n_points:
+            return Stop.EXHAUSTED
         if has_converged:
             return Stop.CONVERGED
         if n_cycles >= self._limits.maxiter:
             return Stop.MAXITER
         if gate.n_observed >= self._limits.max_proposals:
             return Stop.SAFETY_LIMIT
+        if gate.nfev > self._last_call[0]:
+            self._last_call = gate.nfev, gate.n_recorded
+        if gate.n_recorded - self._last_call[1] >= self._limits.max_refusals:
+            return Stop.REFUSALS
         return None
 
-    def _polish(self) -> None:
+    def _polish(self, polisher: Polisher) -> None:
         gate = self._gate
         gate.maxfev = self._limits.maxfev
-        before = gate.incumbent()[1]
-        if not math.isfinite(before):
+        before = gate.incumbent()[1:]
+        if before[1] == 0 and not math.isfinite(before[0]):
             return
         with suppress(BudgetSpentError):
-            gradient = polish(gate, self._evaluate_rows)
-            if gradient is not None and gate.incumbent()[1] < before:
+            gradient = polisher(gate, self._evaluate_for_polish)
+            if gradient is not None and gate.incumbent()[1:] != before:
                 self._gradient = gate.incumbent()[1], gradient
 
-    def _evaluate_rows(self, points: Array) -> Array:
-        return np.array([self._evaluate_for_polish(point) for point in points])
-
-    def _evaluate_for_polish(self, point: Array) -> float:
-        if self._spent_budget(self._limits.maxtime):
-            raise BudgetSpentError
-        if self._progress:
-            self._progress.show(self._gate)
-        return self._schedule.evaluate(point)
+    def _evaluate_for_polish(self, points: Array, purpose: Purpose) -> list[Outcome]:
+        dispatcher, maxtime = self._dispatcher, self._limits.maxtime
+        outcomes = []
+        for start in range(0, len(points), dispatcher.batch_size):
+            rows = np.array(points[start : start + dispatcher.batch_size])
+            jobs = [dispatcher.job(point, purpose) for point in rows]
+            while unsettled := [job for job in jobs if job.outcome is None]:
+                if self._spent_budget(maxtime):
+                    raise BudgetSpentError
+                if self._progress:
+                    self._progress.show(self._gate)
+                try:
+                    dispatcher.settle(unsettled, maxtime - self._elapsed())
+                except StopIteration:
+                    raise _ObjectiveStopError from None
+            outcomes += [job.outcome for job in jobs if job.outcome]
+        return outcomes
 
     def _elapsed(self) -> float:
-        return monotonic() - self._started
+        # Replay is free, or a run with a maxtime would at last never get past its checkpoint.
+        return monotonic() - max(self._started, self._dispatcher.last_recalled)
 
     def _result(self, stop: Stop) -> OptimizeResult:
-        result = make_result(self._gate, stop)
-        if self._gradient and self._gradient[0] == result.fun:
-            result["jac"] = self._gradient[1]
-        return result
+        best = self._dispatcher.best
+        fields = (
+            self._constraints.describe(best.levels if best else ()) if self._constraints else {}
+        )
+        if self._gradient and self._gradient[0] == self._gate.incumbent()[1]:
+            fields["jac"] = self._gradient[1]
+        return make_result(self._gate, stop, **fields)
+
+    def _attach_result(self, error: BaseException) -> None:
+        self._dispatcher.recall_the_rest()
+        is_interrupt = isinstance(error, KeyboardInterrupt)
+        result = self._result(Stop.INTERRUPTED if is_interrupt else Stop.FAILED)
+        # Through vars, which a frozen exception allows too; a result of its own is left alone.
+        if isinstance(vars(error).get("result", result), OptimizeResult):
+            vars(error)["result"] = result
+        if self._gate.n_recorded:
+            x = np.array2string(result.x, separator=", ", floatmode="unique", threshold=50)
+            note = f"The best point so far is x = {x}, with fun = {result.fun}."
+        else:
+            note = "No evaluation had finished, so there is no best point yet."
+        vars(error).setdefault("__notes__", []).append(f"abc_minimize: {note}")
+
+    def _warn_of_skipped(self) -> None:
+        first = self._dispatcher.first_skipped
+        if first and first.failure:
+            warnings.warn(
+                f"{self._dispatcher.n_skipped} evaluation(s) raised an error and counted as failed "
+                f"points. The first was {first.failure.error!r}, at x = {first.point}.",
+                RuntimeWarning,
+                stacklevel=4,
+            )

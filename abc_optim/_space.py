@@ -1,9 +1,10 @@
 """Reading the user's bounds, and points that must lie inside them."""
 
+import reprlib
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds
 
 from ._arguments import check_array
@@ -11,21 +12,40 @@ from ._core.box import Box
 from ._types import Array
 
 
-def parse_bounds(bounds: Any) -> Box:
+def parse_bounds(bounds: Any, integrality: ArrayLike | None = None) -> Box:
     lower, upper = _read_limits(bounds)
+    is_integer = _read_integrality(integrality, len(lower))
     with np.errstate(over="ignore", invalid="ignore"):
         widths = upper - lower
     for failing, fix in [
         (~(np.isfinite(lower) & np.isfinite(upper)), "Both limits must be finite numbers"),
         (lower > upper, "The low limit must come first; swap them"),
         (np.isinf(widths), "Its width overflows a float; narrow it or rescale the variable"),
+        (
+            is_integer & (np.ceil(lower) > np.floor(upper)),
+            "One of the integrality constraints does not have any possible integer values "
+            "between the lower/upper bounds; widen them",
+        ),
+        (
+            is_integer & (np.maximum(-lower, upper) >= 2**52),
+            "Floats cannot count beyond 2**52; narrow it, or let the variable be real",
+        ),
     ]:
         for index in np.flatnonzero(failing):
             raise ValueError(
                 f"bounds[{index}], for variable {index}, is ({lower[index]}, {upper[index]}). "
                 f"{fix}."
             )
-    return Box(lower, upper, np.zeros(len(lower), bool))
+    lower = np.where(is_integer, np.ceil(lower) + 0.0, lower)  # adding zero clears the sign of -0.0
+    return Box(lower, np.where(is_integer, np.floor(upper), upper), is_integer)
+
+
+def _read_integrality(given: ArrayLike | None, n_variables: int) -> NDArray[np.bool_]:
+    expected = f"True or False for each of the {n_variables} variables, or one for all"
+    flags = check_array("integrality", False if given is None else given, expected)
+    if flags.shape not in ((), (1,), (n_variables,)) or np.isnan(flags).any():
+        raise ValueError(f"integrality must be {expected}; got {reprlib.repr(given)}.")
+    return np.broadcast_to(flags != 0, n_variables).copy()
 
 
 def _read_limits(bounds: Any) -> tuple[Array, Array]:
@@ -48,13 +68,18 @@ def _read_limits(bounds: Any) -> tuple[Array, Array]:
 
 
 def check_point(argument: str, given: ArrayLike, box: Box) -> Array:
-    """Return `given` as a point, which must have every variable and lie inside the box."""
+    """Return `given` as a point, which must have every variable and lie inside the box.
+
+    An integer variable takes the nearest whole number that its bounds allow.
+    """
     point = np.atleast_1d(check_array(argument, given, "a sequence of numbers"))
     if point.shape != (box.n_variables,):
         raise ValueError(
             f"{argument} must have one value for each of the {box.n_variables} variables in "
             f"bounds; got shape {point.shape}."
         )
+    inside = point.clip(box.lower, box.upper)
+    point = np.where(box.integrality & (abs(point - inside) < 1), np.rint(inside) + 0.0, point)
     for index in np.flatnonzero(np.isnan(point) | (point.clip(box.lower, box.upper) != point)):
         raise ValueError(
             f"{argument}[{index}] is {point[index]}, outside the bounds of variable {index}, "

@@ -26,6 +26,6 @@ cdef class Gate(Stateful):
     cdef inline bint admits(self) noexcept nogil:
         return self.nfev < self.maxfev and not self.has_reached_target()
 
-    # Keeps the point if it is the best so far. The caller counts the call in nfev beforehand,
-    # so that one that raises is counted too.
-    cdef void note(self, const double* point, Score score) noexcept nogil
+    # Keeps the point, and says so, if it is the best so far. The caller counts the call in nfev
+    # beforehand, so that one that raises is counted too.
+    cdef bint note(self, const double* point, Score score) noexcept nogil

@@ -3,11 +3,14 @@
 import numpy as np
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport INFINITY, NAN, isnan
 from libc.string cimport memcpy
 
 from .ranking cimport is_better
 from .search cimport PROPOSED, Signal, Ticket
+
+cnp.import_array()
 
 
 @cython.final
@@ -15,8 +18,7 @@ cdef class Proposal(Stateful):
     """A point to evaluate, with what its search needs to take the result back."""
 
     cdef public:
-        object point
-        double[::1] position
+        cnp.ndarray point, position  # not memoryviews, which are slow to create
         Ticket ticket
 
 
@@ -30,13 +32,15 @@ cdef class Gate(Stateful):
         self.best = np.full(box.n_variables, np.nan)
         self.best_score = Score(NAN, INFINITY)
 
-    cdef void note(self, const double* point, Score score) noexcept nogil:
+    cdef bint note(self, const double* point, Score score) noexcept nogil:
         self.n_recorded += 1
-        if is_better(score, self.best_score) or self.n_recorded == 1:
-            memcpy(&self.best[0], point, self.box.n_variables * sizeof(double))
-            self.best_score = score
-            if score.violation == 0 and score.value < INFINITY:
-                self.history.append(self.nfev, score.value)
+        if not is_better(score, self.best_score) and self.n_recorded > 1:
+            return False
+        memcpy(&self.best[0], point, self.box.n_variables * sizeof(double))
+        self.best_score = score
+        if score.violation == 0 and score.value < INFINITY:
+            self.history.append(self.nfev, score.value)
+        return True
 
     def is_open(self):
         """Tell whether the budget and the target allow another evaluation."""
@@ -52,37 +56,48 @@ cdef class Gate(Stateful):
     def propose(self, bint force=False):
         """Return the search's next Proposal, or the Signal that it gave instead."""
         cdef Proposal proposal = Proposal()
-        proposal.position = np.empty(self.box.dim)
-        cdef int signal = self.search.propose(&proposal.position[0], &proposal.ticket, force)
+        proposal.position = _new_array(self.box.dim)
+        cdef int signal = self.search.propose(_data(proposal.position), &proposal.ticket, force)
         if signal != PROPOSED:
             return <Signal>signal
-        proposal.point = self.box.to_points(proposal.position)
+        proposal.point = _new_array(self.box.n_variables)
+        self.box.expand(_data(proposal.position), _data(proposal.point))
         return proposal
 
     def record(self, point, double value, double violation=0, bint called=True):
-        """Count an evaluation, whoever asked for it, and keep its point if it is the best."""
-        cdef const double[::1] coordinates = self._checked(point)
+        """Count an evaluation, whoever asked for it, and tell whether it is the best so far."""
+        cdef cnp.ndarray coordinates = self._checked(point)
         self.nfev += called
-        self.note(&coordinates[0], _score(value, violation))
+        return self.note(_data(coordinates), _score(value, violation))
 
     def observe(self, Proposal proposal, double value, double violation=0, moved_to=None):
         """Give the search its result; `moved_to` is the point evaluated, if it was another."""
-        cdef const double[::1] position = proposal.position
+        cdef cnp.ndarray position = proposal.position
         if moved_to is not None:
             position = self.box.to_positions(self._checked(moved_to))
         self.n_observed += 1
-        self.search.observe(&position[0], &proposal.ticket, _score(value, violation))
+        self.search.observe(_data(position), &proposal.ticket, _score(value, violation))
 
     def adopt(self, point, double value, double violation=0):
         """Offer the search a point that it did not propose."""
-        cdef const double[::1] position = self.box.to_positions(self._checked(point))
-        self.search.adopt(&position[0], _score(value, violation))
+        cdef cnp.ndarray position = self.box.to_positions(self._checked(point))
+        self.search.adopt(_data(position), _score(value, violation))
 
     def _checked(self, point):
-        point = np.ascontiguousarray(point, dtype=float)
-        if point.shape != (self.box.n_variables,):
-            raise ValueError(f"Expected {self.box.n_variables} variables; got shape {point.shape}.")
-        return point
+        cdef cnp.ndarray array = cnp.PyArray_FROMANY(
+            point, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY
+        )
+        if len(array) != self.box.n_variables:
+            raise ValueError(f"Expected {self.box.n_variables} variables; got {len(array)}.")
+        return array
+
+
+cdef inline cnp.ndarray _new_array(cnp.npy_intp size):
+    return cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
+
+
+cdef inline double* _data(cnp.ndarray array) noexcept:
+    return <double*>cnp.PyArray_DATA(array)
 
 
 cdef inline Score _score(double value, double violation) noexcept:

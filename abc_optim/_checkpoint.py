@@ -1,0 +1,118 @@
+"""The checkpoint of abc_minimize: a journal of evaluations. docs/checkpoints.md has its format."""
+
+import struct
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._evaluation import Outcome, Purpose
+from ._journal import Journal, Path, read_journal
+from ._types import Array
+
+_KIND = "abc_minimize"
+_HEAD = struct.Struct("<B??xIdd")  # purpose, called, moved, number of constraints, value, violation
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The finished evaluations in a checkpoint, in the order in which they finished.
+
+    Attributes
+    ----------
+    x : ndarray of shape (n, n_variables)
+        The points at which the objective was called.
+    fun : ndarray of shape (n,)
+        Its values; NaN where ``on_error="skip"`` skipped an error.
+    violation : ndarray of shape (n,)
+        The total constraint violation, which is 0 at feasible points.
+    is_polish : ndarray of bool, of shape (n,)
+        Whether polish, rather than the search, asked for the point.
+    header : dict
+        The problem and the seed.
+    """
+
+    x: Array
+    fun: Array
+    violation: Array
+    is_polish: NDArray[np.bool_]
+    header: dict[str, Any]
+
+
+def read_checkpoint(path: Path) -> Checkpoint:
+    """Read a checkpoint of `abc_minimize` into arrays, even while its run is going on.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file that was given as ``checkpoint``.
+
+    Returns
+    -------
+    Checkpoint
+        With the attributes ``x``, ``fun``, ``violation`` and ``is_polish``, which have a row for
+        each finished call of the objective, and ``header``.
+
+    Raises
+    ------
+    ValueError
+        If the file is not a checkpoint of `abc_minimize`, or is damaged before its last record.
+    """
+    header, payloads, _ = read_journal(path, _KIND)
+    n_variables = len(header["bounds"]) if header else 0
+    records = [Record.decode(payload, n_variables) for payload in payloads]
+    calls = [record for record in records if record.outcome.called]
+    return Checkpoint(
+        x=np.array([call.outcome.point for call in calls]).reshape(len(calls), n_variables),
+        fun=np.array([call.outcome.value for call in calls]),
+        violation=np.array([call.outcome.violation for call in calls]),
+        is_polish=np.array([call.purpose is not Purpose.SEARCH for call in calls], dtype=bool),
+        header=header or {},
+    )
+
+
+@dataclass(slots=True)
+class Record:
+    purpose: Purpose
+    proposed: Array
+    outcome: Outcome
+
+    def encode(self) -> bytes:
+        outcome, levels = self.outcome, self.outcome.levels
+        proposed, evaluated = _to_bytes(self.proposed), _to_bytes(outcome.point)
+        moved = evaluated != proposed
+        head = (self.purpose, outcome.called, moved, len(levels), outcome.value, outcome.violation)
+        parts = [_HEAD.pack(*head), proposed, evaluated if moved else b""]
+        for level in levels:
+            parts += [len(level).to_bytes(8, "little"), _to_bytes(level)]
+        return b"".join(parts)
+
+    @classmethod
+    def decode(cls, payload: bytes, n_variables: int) -> "Record":
+        purpose, called, moved, n_constraints, value, violation = _HEAD.unpack_from(payload)
+        numbers = np.frombuffer(payload, "<f8", offset=_HEAD.size)
+        end = n_variables * (1 + moved)
+        proposed, evaluated = numbers[:n_variables], numbers[end - n_variables : end]
+        levels = []
+        for _ in range(n_constraints):
+            start = end + 1
+            end = start + int(numbers.view("<u8")[end])
+            levels.append(numbers[start:end])
+        outcome = Outcome(evaluated, value, violation, called, levels)
+        return cls(Purpose(purpose), proposed, outcome)
+
+
+def open_journal(path: Path, problem: Mapping[str, Any], seed: int, is_seeded: bool) -> Journal:
+    """Open the checkpoint of a problem. An unseeded run goes on with the seed that it finds."""
+    seed_entry = {"seed": f"{seed:032x}"}
+    return Journal(path, _KIND, {**problem, **(seed_entry if is_seeded else {})}, seed_entry)
+
+
+def stored_seed(journal: Journal) -> int:
+    return int(journal.header["seed"], 16)
+
+
+def _to_bytes(numbers: Array) -> bytes:
+    return numbers.astype("<f8", copy=False).tobytes()

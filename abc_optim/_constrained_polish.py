@@ -1,0 +1,208 @@
+"""Polish under constraints: SLSQP in scaled variables, with its steps repaired to feasibility."""
+
+import math
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import qr
+from scipy.optimize import Bounds, minimize
+
+from ._constraints import Constraints, Ranges
+from ._core.gate import Gate
+from ._core.ranking import best_first
+from ._evaluation import Outcome, Purpose
+from ._projection import difference_steps, movable_variables
+from ._types import Array
+
+Evaluate: TypeAlias = Callable[[Array, Purpose], list[Outcome]]
+Indices: TypeAlias = NDArray[np.intp]
+
+MAX_VARIABLES = 500  # a step of SLSQP takes cubic time
+_MAX_STEPS = 100
+_MAX_RESTARTS = 4
+_FEASIBILITY_STARTS = 10
+_EPS = np.finfo(float).eps
+_UNDEFINED = 1e6  # a scaled value high enough to turn a line search back
+
+
+class _NoSlopeError(Exception):
+    """The functions are not finite on either side of a point."""
+
+
+class ConstrainedPolish:
+    """Only evaluates points. The gate keeps the best, so nothing worse or infeasible is adopted."""
+
+    def __init__(self, gate: Gate, constraints: Constraints, evaluate: Evaluate) -> None:
+        self._gate, self._constraints, self._evaluate = gate, constraints, evaluate
+
+    def run(self) -> Array | None:
+        gate = self._gate
+        if gate.incumbent()[2] > 0:
+            self._seek_feasibility()
+        if gate.incumbent()[2] > 0 or len(movable_variables(gate.box)) > MAX_VARIABLES:
+            return None
+        # Forward differences get there at half the cost; central ones then add the last digits.
+        gradient = self._descend(central=False)
+        for _ in range(_MAX_RESTARTS):
+            before = gate.incumbent()[1]
+            gradient = self._descend(central=True)
+            if not before - gate.incumbent()[1] > 1e-11 * abs(before):
+                break
+        return gradient
+
+    def _seek_feasibility(self) -> None:
+        positions, values, violations = self._gate.search.population()
+        order = best_first(values, violations)[:_FEASIBILITY_STARTS]
+        starts = np.vstack([self._gate.incumbent()[0], self._gate.box.to_points(positions[order])])
+        self._evaluate(np.unique(starts, axis=0), Purpose.REPAIR)
+
+    def _descend(self, central: bool) -> Array | None:
+        with suppress(_NoSlopeError):
+            return _Descent(self._gate, self._constraints, self._evaluate, central).run()
+        return None
+
+
+class _Descent:
+    """One run of SLSQP. A sample is the objective followed by every constraint component."""
+
+    def __init__(
+        self, gate: Gate, constraints: Constraints, evaluate: Evaluate, central: bool
+    ) -> None:
+        self._evaluate, self._is_central = evaluate, central
+        self._moving = movable_variables(gate.box)
+        self._low, self._high = gate.box.lower[self._moving], gate.box.upper[self._moving]
+        self._width = self._high - self._low
+        self._start = gate.incumbent()[0]
+        self._errstate = np.geterr()
+        [self._outcome] = evaluate(self._start[None], Purpose.PROBE)
+        if not self._outcome.levels:
+            raise _NoSlopeError
+        self._ranges = constraints.ranges(self._outcome.levels)
+        self._step = np.zeros(len(self._moving))  # where the outcome and the slopes belong
+        self._slopes: Array | None = None
+        self._last_gradient = np.zeros(len(self._start))
+
+    def run(self) -> Array:
+        origin = np.zeros(len(self._moving))
+        x = self._start[self._moving]
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            value, slopes = self._sample(origin)[0], self._jacobian(origin)
+            scale = float(np.linalg.norm(slopes[0]))
+            if not 0 < scale < math.inf:
+                return self._last_gradient
+
+            def objective(step: Array) -> float:
+                sample = self._sample(step)
+                return (sample[0] - value) / scale if np.isfinite(sample[0]) else _UNDEFINED
+
+            found = minimize(
+                objective,
+                origin,
+                jac=lambda step: self._jacobian(step)[0] / scale,
+                method="SLSQP",
+                bounds=Bounds((self._low - x) / self._width, (self._high - x) / self._width),
+                constraints=[
+                    self._as_slsqp(kind, *sides)
+                    for kind, sides in _scaled_sides(self._ranges, slopes[1:]).items()
+                ],
+                options={"maxiter": _MAX_STEPS, "ftol": 1e-16 if self._is_central else 1e-10},
+            )
+            self._sample(found.x)
+            self._repair()
+        return self._last_gradient
+
+    def _as_slsqp(
+        self, kind: str, rows: Indices, limits: Array, factors: Array
+    ) -> dict[str, object]:
+        def slack(step: Array) -> Array:
+            slacks = (self._sample(step)[1:][rows] - limits) * factors
+            return np.nan_to_num(slacks, nan=-_UNDEFINED, posinf=_UNDEFINED, neginf=-_UNDEFINED)
+
+        def slopes(step: Array) -> Array:
+            return self._jacobian(step)[1:][rows] * factors[:, None]
+
+        return {"type": kind, "fun": slack, "jac": slopes}
+
+    def _sample(self, step: Array) -> Array:
+        if not np.array_equal(step, self._step):
+            point = self._start.copy()
+            moved = point[self._moving] + np.nan_to_num(step) * self._width
+            point[self._moving] = moved.clip(self._low, self._high)
+            self._step = step.copy()
+            if not np.array_equal(point, self._outcome.point):
+                [self._outcome], self._slopes = self._request(point[None], Purpose.PROBE), None
+        return self._as_sample(self._outcome)
+
+    def _jacobian(self, step: Array) -> Array:
+        sample = self._sample(step)
+        if self._slopes is None:
+            self._repair()  # at every iterate, because the budget may end at any moment
+            self._slopes = self._differences(sample) * self._width
+            self._last_gradient[self._moving] = self._slopes[0] / self._width
+        return self._slopes
+
+    def _repair(self) -> None:
+        if self._outcome.violation > 0:
+            self._request(self._outcome.point[None], Purpose.REPAIR)
+
+    def _differences(self, sample: Array) -> Array:
+        """Return the derivatives of the sample, a column for each moving variable."""
+        x = self._outcome.point[self._moving]
+        h = difference_steps(x, self._width, _EPS ** (1 / 3 if self._is_central else 1 / 2))
+        h = np.where(x + h <= self._high, h, -h)
+        everything = np.arange(len(x))
+        near, slopes = self._secants(sample, everything, h)
+        if self._is_central:  # a second secant, on the same side at a bound, cancels the curvature
+            has_room = (self._low <= x - h) & (x - h <= self._high)
+            far, others = self._secants(sample, everything, np.where(has_room, -h, 2 * h))
+            both = (slopes * far - others * near) / (far - near)
+            slopes = np.where(
+                np.isfinite(both), both, np.where(np.isfinite(slopes), slopes, others)
+            )
+        elif len(failed := np.flatnonzero(~np.isfinite(slopes[0]))):
+            slopes[:, failed] = self._secants(sample, failed, -h[failed])[1]
+        if not np.isfinite(slopes[0]).any():
+            raise _NoSlopeError
+        return np.where(np.isfinite(slopes), slopes, 0)
+
+    def _secants(self, sample: Array, columns: Indices, steps: Array) -> tuple[Array, Array]:
+        x = self._outcome.point[self._moving[columns]]
+        shifted = (x + steps).clip(self._low[columns], self._high[columns])
+        points = np.repeat(self._outcome.point[None], len(x), axis=0)
+        points[np.arange(len(x)), self._moving[columns]] = shifted
+        samples = np.array([self._as_sample(each) for each in self._request(points, Purpose.PROBE)])
+        return shifted - x, (samples - sample).T / (shifted - x)
+
+    def _as_sample(self, outcome: Outcome) -> Array:
+        levels = outcome.levels or [np.full(len(self._ranges.lower), np.nan)]
+        return np.concatenate([[outcome.value], *levels])
+
+    def _request(self, points: Array, purpose: Purpose) -> list[Outcome]:
+        with np.errstate(**self._errstate):
+            return self._evaluate(points, purpose)
+
+
+def _scaled_sides(ranges: Ranges, slopes: Array) -> dict[str, tuple[Indices, Array, Array]]:
+    """Return the rows, limits and factors that make ``(c[rows] - limits) * factors`` 0 or >= 0."""
+    norms = np.linalg.norm(slopes, axis=1)
+    factors = 1 / np.where(norms > 0, norms, 1)
+    equal = np.flatnonzero(ranges.is_equality & (norms > 0))
+    if len(equal):  # SLSQP gives up if one equality follows from others
+        triangle, order = qr((slopes[equal] * factors[equal, None]).T, mode="r", pivoting=True)
+        equal = equal[order[: (abs(np.diag(triangle)) > 1e-6).sum()]]
+    above = np.flatnonzero(~ranges.is_equality & np.isfinite(ranges.lower))
+    below = np.flatnonzero(~ranges.is_equality & np.isfinite(ranges.upper))
+    sides = {
+        "eq": (equal, ranges.lower[equal], factors[equal]),
+        "ineq": (
+            np.concatenate([above, below]),
+            np.concatenate([ranges.lower[above], ranges.upper[below]]),
+            np.concatenate([factors[above], -factors[below]]),
+        ),
+    }
+    return {kind: side for kind, side in sides.items() if len(side[0])}

@@ -1,0 +1,135 @@
+"""The books of a run: every evaluation is budgeted, recalled or made, saved and counted here."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ._checkpoint import Record
+from ._core.gate import Gate, Proposal
+from ._evaluation import Outcome, Purpose
+from ._journal import Journal
+from ._lattice import Lattice
+from ._replay import Memory, Replay
+from ._types import Array
+from ._workers import Workers
+
+_BATCH_NUMBERS = 2**22  # 32 MB of coordinates
+
+
+def widest_batch(n_variables: int) -> int:
+    """Return the most points in a batch. It never depends on the workers, so neither does a run."""
+    return max(_BATCH_NUMBERS // n_variables, 16)
+
+
+@dataclass(slots=True)
+class Job:
+    point: Array
+    purpose: Purpose
+    memory: Memory | None  # its record in the checkpoint
+    proposal: Proposal | None = None
+    outcome: Outcome | None = None
+
+
+class Dispatcher:
+    def __init__(
+        self,
+        gate: Gate,
+        workers: Workers,
+        *,
+        deferred: bool,
+        journal: Journal | None,
+        lattice: Lattice | None,
+    ) -> None:
+        self._gate, self._workers, self._journal = gate, workers, journal
+        self._replay = Replay(journal.records if journal else [], gate.box.n_variables)
+        self._came_back_empty = False
+        self.lattice = lattice
+        self.batch_size = widest_batch(gate.box.n_variables) if deferred else 1
+        self.best: Outcome | None = None
+        self.last_recalled = -math.inf  # by time.monotonic
+        self.n_skipped = 0
+        self.first_skipped: Outcome | None = None
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether points come one at a time, and none needs saving or remembering."""
+        return self.batch_size == 1 and not self._journal and not self.lattice
+
+    def job(self, point: Array, purpose: Purpose, proposal: Proposal | None = None) -> Job:
+        memory = self._replay.claim(point, purpose) if self._journal else None
+        return Job(point, purpose, memory, proposal)
+
+    def settle(self, jobs: Sequence[Job], seconds: float) -> None:
+        """Give an outcome to as many jobs, all of one purpose, as the budget and the time allow.
+
+        They are counted in their own order, whichever finishes first.
+        """
+        if self._came_back_empty:  # time ran out before a first result, or a worker's clock is off
+            jobs, seconds = jobs[:1], math.inf
+        jobs = self._affordable(jobs)
+        try:
+            if fresh := [job for job in jobs if job.memory is None]:
+                self._evaluate(fresh, seconds)
+        finally:
+            for job in jobs:
+                if job.memory:
+                    job.outcome = job.memory.outcome
+                    self._recall(job.memory)
+                elif job.outcome:
+                    self._count(job.outcome)
+        for job in fresh:
+            if job.outcome and job.outcome.failure and job.outcome.is_fatal:
+                raise job.outcome.failure.error
+
+    def recall_the_rest(self) -> None:
+        """Count the records that the run has not reached, so that its result misses none."""
+        for memory in self._replay.uncounted():
+            self._recall(memory)
+
+    def _affordable(self, jobs: Sequence[Job]) -> Sequence[Job]:
+        gate = self._gate
+        if not self._journal:
+            return jobs[: int(min(len(jobs), max(gate.maxfev - gate.nfev, 0)))]
+        for count, job in enumerate(jobs):
+            if gate.nfev + count < gate.maxfev:
+                self._catch_up(job.memory)
+            if gate.nfev + count >= gate.maxfev or gate.reached_target():
+                return jobs[:count]
+        return jobs
+
+    def _catch_up(self, memory: Memory | None) -> None:
+        for earlier in self._replay.passed_over(memory):
+            self._recall(earlier)
+            if earlier.purpose is Purpose.SEARCH:  # an uninterrupted search never sees polish
+                outcome = earlier.outcome
+                self._gate.adopt(outcome.point, outcome.value, outcome.violation)
+
+    def _evaluate(self, jobs: Sequence[Job], seconds: float) -> None:
+        def deliver(index: int, outcome: Outcome) -> None:
+            job = jobs[index]
+            job.outcome = outcome
+            if self._journal and not outcome.is_fatal:
+                self._journal.append(Record(job.purpose, job.point, outcome).encode())
+
+        points = [job.point for job in jobs]
+        self._workers.run(points, jobs[0].purpose, time.time() + seconds, deliver)
+        self._came_back_empty = not any(job.outcome for job in jobs)
+
+    def _recall(self, memory: Memory) -> None:
+        if not memory.is_counted:
+            memory.is_counted = True
+            self._count(memory.outcome)
+            self.last_recalled = time.monotonic()
+
+    def _count(self, outcome: Outcome) -> None:
+        if outcome.failure:
+            if outcome.failure.is_fatal:
+                self._gate.nfev += outcome.called
+                return
+            self.n_skipped += 1
+            self.first_skipped = self.first_skipped or outcome
+        if self._gate.record(outcome.point, outcome.value, outcome.violation, outcome.called):
+            self.best = outcome
+        if self.lattice:
+            self.lattice.remember(outcome.point, outcome.value, outcome.violation)

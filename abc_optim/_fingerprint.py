@@ -1,0 +1,85 @@
+"""A digest of a Python value's content that is the same in every process.
+
+A hash of its pickle is not: that varies with the order of sets, the sharing of strings, caches
+and the state of NumPy's global generator, which every scipy.stats distribution refers to.
+"""
+
+import hashlib
+import numbers
+import os
+import sys
+from collections.abc import Iterable, Iterator, Mapping, Set
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+_MAX_DEPTH = 50
+
+
+def fingerprint(value: object) -> str:
+    """Return 32 hex digits. A function counts by its name, and a lock or a file by its type."""
+    return _digest(value, ()).hex()
+
+
+def _digest(value: object, parents: tuple[int, ...]) -> bytes:
+    digest = hashlib.blake2b(digest_size=16)
+    if id(value) not in parents and len(parents) < _MAX_DEPTH:
+        for part in _parts(value, (*parents, id(value))):
+            digest.update(len(part).to_bytes(8, "little"))
+            digest.update(part)
+    return digest.digest()
+
+
+def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[bytes | memoryview]:
+    def each(items: Iterable[object]) -> list[bytes]:
+        return [_digest(item, parents) for item in items]
+
+    if isinstance(value, np.generic) and not isinstance(value.item(), np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | bytes | numbers.Number):
+        yield repr(value).encode()
+    elif isinstance(value, os.PathLike):
+        yield os.fsencode(value)
+    elif isinstance(value, np.ma.MaskedArray):
+        yield from each([value.filled(), np.ma.getmaskarray(value)])
+    elif isinstance(value, np.ndarray):
+        yield f"{value.dtype} {value.shape}".encode()
+        if value.dtype.hasobject:
+            yield from each(value.ravel().tolist())
+        else:
+            yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
+    elif isinstance(value, list | tuple):
+        yield from [b"sequence", *each(value)]
+    elif isinstance(value, Mapping):
+        yield from [b"mapping", *sorted(each(value.items()))]
+    elif isinstance(value, Set):
+        yield from [b"set", *sorted(each(value))]
+    elif isinstance(value, type | FunctionType | BuiltinFunctionType | ModuleType | np.ufunc):
+        yield value.__name__.encode()
+    else:
+        yield from [type(value).__name__.encode(), *each(_content(value))]
+
+
+def _content(value: Any) -> list[object]:
+    if isinstance(value, MethodType):
+        return [value.__name__, value.__self__]
+    if value is np.random.mtrand._rand:
+        return []
+    if "pandas" in sys.modules:
+        pandas = sys.modules["pandas"]
+        if isinstance(value, pandas.DataFrame):
+            return list(value.items())
+        if isinstance(value, pandas.Series):
+            return [value.index.to_numpy(), value.to_numpy()]
+    if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
+        entries = value.tocoo(copy=True)
+        entries.sum_duplicates()
+        return [entries.shape, entries.data, np.array(entries.coords, np.int64)]
+    try:
+        reduced = value.__reduce_ex__(4)
+    except Exception:
+        return []
+    if isinstance(reduced, str):
+        return [reduced]
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced[1:]]

@@ -1,0 +1,257 @@
+"""A run that is resumed loses nothing, repeats nothing, and ends as if it had never stopped."""
+
+import errno
+import os
+import random
+import shutil
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse, stats
+from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
+
+from abc_optim import METHODS, Method, abc_minimize, read_checkpoint
+from abc_optim._fingerprint import fingerprint
+
+BOUNDS = [(-2, 2)] * 3
+PROBLEMS = {
+    "plain": {},
+    "deferred": {"updating": "deferred"},
+    "integers": {"integrality": True, "bounds": [(-9, 9)] * 3, "updating": "deferred"},
+    "inequality": {"constraints": LinearConstraint([1, 1, 1], ub=1), "updating": "deferred"},
+    "equality": {"constraints": NonlinearConstraint(lambda x: x @ x, 2, 2)},
+}
+
+
+class Objective:
+    """Rosenbrock's function, which keeps its points and breaks down after `lifetime` calls."""
+
+    def __init__(self, lifetime=np.inf):
+        self.points, self.lifetime = [], lifetime
+
+    def __call__(self, x, *args):
+        if len(self.points) >= self.lifetime:
+            raise ConnectionError
+        self.points.append(x.tolist())
+        return float(100 * ((x[1:] - x[:-1] ** 2) ** 2).sum() + ((1 - x[:-1]) ** 2).sum())
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "run.abc"
+
+
+def run(objective, path, **settings):
+    settings = {"bounds": BOUNDS, "maxfev": 400, "rng": 0, **settings}
+    return abc_minimize(objective, checkpoint=path, **settings)
+
+
+def assert_same_run(result, reference):
+    np.testing.assert_equal(dict(result), dict(reference))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [*PROBLEMS.values(), *({"method": method} for method in METHODS)],
+    ids=[*PROBLEMS, *METHODS],
+)
+def test_a_run_in_pieces_is_the_whole_run(path, settings):
+    reference = run(whole := Objective(), None, **settings)
+    points = []
+    for stop_at in (7, 133, 380, 386, 399):  # the last three are in and after polish
+        with pytest.raises(ConnectionError):
+            run(piece := Objective(stop_at - len(points)), path, **settings)
+        points += piece.points
+    assert_same_run(run(piece := Objective(), path, **settings), reference)
+    assert points + piece.points == whole.points == read_checkpoint(path).x.tolist()
+    assert_same_run(run(Objective(0), path, **settings), reference)
+
+
+@pytest.mark.parametrize("settings", PROBLEMS.values(), ids=PROBLEMS)
+def test_a_larger_budget_continues_and_keeps_the_polish(path, settings):
+    best, objective = np.inf, Objective()
+    for maxfev in (400, 405, 700):
+        result = run(objective, path, maxfev=maxfev, **settings)
+        record = read_checkpoint(path)
+        assert result.nfev == len(objective.points) == len(record.fun) == maxfev
+        assert result.fun == record.fun[record.violation == 0].min() <= best
+        best = result.fun
+    assert_same_run(run(Objective(0), path, maxfev=700, **settings), result)
+    run(unbroken := Objective(), None, maxfev=700, polish=False, **settings)
+    searched = record.x[~record.is_polish].tolist()
+    assert searched == unbroken.points[: len(searched)]
+
+
+def test_a_smaller_budget_evaluates_nothing_and_loses_nothing(path):
+    first = run(Objective(), path)
+    again = run(Objective(0), path, maxfev=150)
+    assert (again.fun, again.nfev) == (first.fun, 400)
+
+
+def test_maxtime_counts_for_each_call(path):
+    def slow(x):
+        time.sleep(0.002)
+        return rosen(x)
+
+    counts = [run(slow, path, maxfev=None, maxtime=0.05).nfev for _ in range(3)]
+    assert 0 < counts[0] < counts[1] < counts[2] == len(read_checkpoint(path).fun)
+
+
+def test_results_that_finished_out_of_order_are_kept(path):
+    others_done, calls = threading.Semaphore(0), []
+
+    def first_point_fails_last(x):
+        if not x.any():
+            for _ in range(19):
+                others_done.acquire(timeout=10)
+            raise ConnectionError
+        calls.append(x)
+        others_done.release()
+        return Objective()(x)
+
+    settings = {"method": "abc", "x0": [0, 0, 0], "updating": "deferred"}
+    with ThreadPoolExecutor(2) as threads, pytest.raises(ConnectionError):
+        run(first_point_fails_last, path, workers=threads, **settings)
+    assert len(read_checkpoint(path).fun) == len(calls) == 19
+    assert_same_run(run(rest := Objective(), path, **settings), run(Objective(), None, **settings))
+    assert len(rest.points) == 400 - 19
+
+
+def test_another_path_starts_from_the_recorded_points(path):
+    first = run(Objective(), path, method="gabc", polish=False)
+    settings = {"method": "gabc", "polish": False, "updating": "deferred", "maxfev": 500}
+    second = run(objective := Objective(), path, **settings)
+    assert (len(objective.points), second.nfev) == (100, 500)
+    assert second.fun <= first.fun
+    assert np.median(second.population_energies) <= np.median(first.population_energies)
+    assert_same_run(run(Objective(0), path, **settings), second)
+
+
+def test_a_file_of_format_1_still_resumes(path):
+    """The file was written with maxfev=60 by release 0.1.0. Never write it again."""
+    shutil.copy(Path(__file__).with_name("data") / "format-1.abc", path)
+    record = read_checkpoint(path)
+    assert record.x.shape == (60, 3)
+    np.testing.assert_allclose(record.fun, rosen(record.x.T))
+    settings = {"args": (np.arange(3.0), {"name": "a"}), **PROBLEMS["equality"]}
+    result = run(objective := Objective(), path, maxfev=100, rng=None, **settings)
+    assert (len(objective.points), result.nfev) == (40, 100)
+    assert result.fun <= record.fun.min()
+
+
+def test_an_unseeded_run_keeps_its_seed(path):
+    first = run(Objective(), path, rng=None)
+    assert_same_run(run(Objective(0), path, rng=None), first)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"bounds": [(-2, 3)] * 3},
+        {"integrality": [1, 0, 0]},
+        {"method": "dabc"},
+        {"method": Method(name="abc", selection="rank")},
+        {"options": {"limit": 5}},
+        {"n_sources": 7},
+        {"x0": [0, 0, 0]},
+        {"init": "random"},
+        {"seed": 1, "rng": None},
+        {"args": (np.array([1, 2, 4]),)},
+        {"constraints": LinearConstraint([1, 1, 1], ub=1)},
+    ],
+    ids=lambda change: next(iter(change)),
+)
+def test_a_record_of_another_problem_is_refused(path, change):
+    settings = {"method": "abc", "args": (np.array([1, 2, 3]),), "maxfev": 30}
+    run(Objective(), path, **settings)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=f"differs in {next(iter(change))} "):
+        run(Objective(0), path, **settings | change)
+    assert path.read_bytes() == before
+
+
+def test_a_checkpoint_in_use_is_refused_but_can_be_read(path):
+    def look(intermediate_result):
+        with pytest.raises(ValueError, match="in use by another run"):
+            run(Objective(0), path)
+        return len(read_checkpoint(path).fun) == intermediate_result.nfev
+
+    assert run(Objective(), path, callback=look).nit == 1
+
+
+def test_fingerprints_follow_content_only():
+    def samples():
+        np.random.random()  # a distribution refers to the global generator
+        loop = [threading.Lock()]
+        loop.append(loop)
+        frame, matrix = pd.DataFrame({"a": [1, 2], "b": ["x", None]}), sparse.eye_array(3).tocsr()
+        return [
+            *(stats.norm(0, 1), stats.norm(0, 2), frame, frame[::-1], matrix, 2 * matrix, loop),
+            *(np.eye(2), np.eye(2).ravel(), {"a", "b"}, {"a": 1}, {"a": "1"}, np.sin, np.cos, None),
+        ]
+
+    first, second = ([fingerprint(sample) for sample in samples()] for _ in range(2))
+    assert first == second
+    assert len(set(first)) == len(first)
+    assert fingerprint({"a": 1, "b": {"x", "y", "z"}}) == "65f6558ea76c2bafd7a20b1538cae002"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
+def test_a_full_disk_is_an_error_with_the_best_result(path):
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (5000, limits[1]))
+    try:
+        with pytest.raises(OSError, match="keeps its earlier records") as caught:
+            run(objective := Objective(), path)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert caught.value.errno == errno.EFBIG
+    assert caught.value.result.fun == min(map(Objective(), np.array(objective.points)))
+    assert_same_run(run(Objective(), path), run(Objective(), None))
+
+
+SCRIPT = """
+import sys, time
+from scipy.optimize import rosen
+from abc_optim import abc_minimize
+
+def objective(x):
+    with open(sys.argv[1] + ".calls", "a") as calls:
+        calls.write(".")
+    time.sleep(0.002)
+    return rosen(x)
+
+workers = int(sys.argv[2])
+abc_minimize(objective, [(-2, 2)] * 3, maxfev=600, rng=0, checkpoint=sys.argv[1], workers=workers)
+"""
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_processes_killed_at_random_moments(path, workers):
+    calls, n_kills = Path(f"{path}.calls"), 3
+    calls.touch()
+    command = [sys.executable, "-c", SCRIPT, path, str(workers)]
+    for moment in sorted(random.sample(range(1, 500), n_kills)):
+        moment = max(moment, calls.stat().st_size + 1)
+        with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+            while calls.stat().st_size < moment and process.poll() is None:
+                time.sleep(0.001)
+            process.kill()
+    n_recorded = len(read_checkpoint(path).fun)
+    in_flight = 1 if workers == 1 else 30  # a batch
+    assert n_recorded >= max(moment - n_kills * in_flight, 1)
+
+    new_points = []
+    settings = {"maxfev": 600, "updating": "immediate" if workers == 1 else "deferred"}
+    result = run(lambda x: new_points.append(x) or rosen(x), path, **settings)
+    assert len(new_points) == 600 - n_recorded
+    assert_same_run(result, run(rosen, None, **settings))

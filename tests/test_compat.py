@@ -1,0 +1,175 @@
+"""The swap for SciPy's functions, beyond what SciPy's own tests ask."""
+
+import inspect
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import scipy.optimize
+from scipy import stats
+from scipy.optimize import Bounds, minimize, rosen
+
+from abc_optim import abc_minimize
+from abc_optim.compat import differential_evolution, minimize_method
+
+BOUNDS = [(-2, 2)] * 2
+
+
+def test_the_signatures():
+    def summary(function):
+        parameters = inspect.signature(function).parameters.values()
+        return [(each.name, each.kind, each.default) for each in parameters]
+
+    scipys = summary(scipy.optimize.differential_evolution)
+    assert summary(differential_evolution)[: len(scipys)] == scipys
+    assert {name for name, *_ in scipys} <= {name for name, *_ in summary(abc_minimize)}
+
+
+def test_settings_of_evolution_give_one_warning_and_change_nothing():
+    with pytest.warns(UserWarning, match="strategy, mutation, recombination") as caught:
+        result = abc_minimize(
+            rosen, BOUNDS, strategy="rand1bin", mutation=0.5, recombination=0, maxfev=99, rng=0
+        )
+    assert [warning.filename for warning in caught] == [__file__]
+    assert result.fun == abc_minimize(rosen, BOUNDS, maxfev=99, rng=0).fun
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"popsize": 1},
+        {"init": "sobol"},
+        {"init": np.linspace(-3, 1, 14).reshape(7, 2)},
+        {"vectorized": True, "updating": "deferred"},
+        {"bounds": [(0, 1), (1, 1), (0, 3)]},
+    ],
+)
+def test_the_first_population_is_counted_as_scipy_counts_it(settings):
+    settings = {"bounds": BOUNDS, "maxiter": 0, "polish": False, **settings}
+    ours = differential_evolution(rosen, **settings)
+    scipys = scipy.optimize.differential_evolution(rosen, **settings)
+    assert ours.population.shape == scipys.population.shape
+    assert [ours[key] for key in ("nfev", "nit", "success", "message")] == [
+        scipys[key] for key in ("nfev", "nit", "success", "message")
+    ]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"mutation": 2},
+        {"mutation": (0.5, np.nan)},
+        {"strategy": "best9bin"},
+        {"bounds": [(0, np.inf)]},
+        {"x0": [0, 9]},
+        {"init": "grid"},
+        {"init": np.zeros((4, 2))},
+    ],
+)
+def test_errors_start_as_scipys_do(settings):
+    messages = []
+    for optimizer in (differential_evolution, scipy.optimize.differential_evolution):
+        with pytest.raises(ValueError, match=r"\w") as caught:
+            optimizer(rosen, **{"bounds": BOUNDS, **settings})
+        messages.append(str(caught.value)[:39])
+    assert messages[0] == messages[1]
+
+
+def test_a_given_tol_stops_by_scipys_formula():
+    def lifted(x):
+        return 1000 + x @ x
+
+    result = differential_evolution(lifted, BOUNDS, tol=0.01, polish=False, rng=0)
+    assert (result.nit, result.success) == (1, True)
+    assert result.message == "Optimization terminated successfully."
+    assert differential_evolution(lifted, BOUNDS, polish=False, rng=0).fun < 1000 + 1e-6
+
+
+def test_disp_prints_scipys_lines(capsys):
+    result = differential_evolution(rosen, BOUNDS, maxiter=2, disp=True, polish=False)
+    assert capsys.readouterr().out.endswith(f"differential_evolution step 2: f(x)= {result.fun}\n")
+
+
+def test_a_callable_strategy_makes_the_moves():
+    def halve_the_best(candidate, population, rng=None):
+        return population[0] / 2
+
+    settings = {"strategy": halve_the_best, "maxiter": 1, "polish": False, "popsize": 1}
+    result = differential_evolution(lambda x: x @ x, [(-1e6, 1e6)] * 2, x0=[32, 64], **settings)
+    assert result.x.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("func", "args"),
+    [
+        (lambda x, a, b: abs(x[0] - a - b), np.array([0.25, 0.75])),
+        (lambda x, a, b: abs(x[0] - a - b), iter([0.25, 0.75])),
+        (lambda x, *rest: abs(x[0] - rest[1]), range(2)),
+        (lambda x, data: abs(x[0] - data.sum()), np.array([0.25, 0.75])),
+        (lambda x, a: abs(x[0] - a), 1),
+    ],
+)
+def test_args_are_unpacked_as_scipy_does_or_else_passed_whole(func, args):
+    assert abc_minimize(func, [(0, 3)], args, integrality=True).x == [1]
+
+
+def test_stats_fit():
+    data = stats.binom.rvs(12, 0.3, size=500, random_state=0)
+    fit = stats.fit(stats.binom, data, [(0.5, 30), (0, 1)], guess=[9, 0.5], optimizer=abc_minimize)
+    profile = [stats.binom.nnlf((n, data.mean() / n, 0), data) for n in range(1, 31)]
+    assert fit.success
+    assert fit.nllf() == pytest.approx(min(profile))
+
+
+def test_minimize_with_a_guess_constraints_and_a_gradient():
+    seen = []
+
+    def value_and_gradient(x, centre):
+        seen.append(x)
+        return (x - centre) @ (x - centre), 2 * (x - centre)
+
+    result = minimize(
+        value_and_gradient,
+        [0.25, -9],
+        args=(1,),
+        jac=True,
+        method=minimize_method,
+        bounds=Bounds(-2, 2),
+        constraints={"type": "ineq", "fun": lambda x: 1 - x.sum()},
+        tol=1e-3,
+        options={"rng": 0, "method": "dabc"},
+    )
+    assert seen[0].tolist() == [0.25, -2]
+    assert (result.success, result.status) == (True, 0)
+    np.testing.assert_allclose(result.x, 0.5, atol=1e-6)
+
+
+def test_the_callbacks_of_minimize():
+    def stop(intermediate_result):
+        raise StopIteration
+
+    points, settings = [], {"method": minimize_method, "bounds": BOUNDS, "options": {"maxiter": 3}}
+    minimize(rosen, [0, 0], callback=lambda xk: points.append(xk) or True, **settings)
+    assert np.shape(points) == (3, 2)
+    assert minimize(rosen, [0, 0], callback=stop, **settings).nit == 1
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "message"),
+    [
+        ({}, ValueError, "needs bounds"),
+        ({"bounds": [(0, None)] * 2}, ValueError, "must be finite"),
+        ({"bounds": BOUNDS, "options": {"maxfun": 9}}, TypeError, "Did you mean 'maxfev'"),
+    ],
+)
+def test_minimize_refuses_bad_input(settings, error, message):
+    with pytest.raises(error, match=message):
+        minimize(pytest.fail, [0, 0], method=minimize_method, **settings)
+
+
+def test_importing_the_package_loads_no_heavy_library():
+    heavy = "{'sklearn', 'distributed', 'joblib', 'pandas'}"
+    code = f"import sys, abc_optim.compat; print(*{heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []

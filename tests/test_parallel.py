@@ -1,0 +1,258 @@
+"""Every kind of workers gives the same run, and loses nothing when the objective raises."""
+
+import multiprocessing
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import joblib
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster
+from joblib.externals.loky import ProcessPoolExecutor
+from scipy.optimize import NonlinearConstraint
+
+from abc_optim import METHODS, abc_minimize, read_checkpoint
+
+BOUNDS = [(-2, 2)] * 3
+
+
+def make_bowl():
+    """Return a closure, which plain pickle cannot send. It takes a point or columns of points."""
+    return lambda x: (x[0] - 1) * (x[0] - 1) + x[1] * x[1] + 3 * abs(x[2] - x[0])
+
+
+def log_line(folder, text):
+    with Path(folder, str(os.getpid())).open("a") as file:
+        print(text, file=file)
+
+
+def read_logs(folder):
+    return {int(path.name): path.read_text().splitlines() for path in folder.iterdir()}
+
+
+def assert_same_run(result, reference):
+    np.testing.assert_equal(dict(result), dict(reference))
+
+
+def start_cluster():
+    return LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    with start_cluster() as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        yield pool
+
+
+@pytest.fixture(scope="module")
+def executor():
+    with ProcessPoolExecutor(2) as executor:
+        yield executor
+
+
+@pytest.fixture(params=["int", "pool", "executor", "client"])
+def processes(request):
+    workers = 2 if request.param == "int" else request.getfixturevalue(request.param)
+    return workers.map if request.param == "pool" else workers
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_gives_one_answer_in_this_process(method):
+    settings = {"method": method, "maxfev": 437, "rng": 1}
+    reference = abc_minimize(make_bowl(), BOUNDS, updating="deferred", **settings)
+    assert reference.nfev == 437
+    with ThreadPoolExecutor(3) as threads:
+        for way in [{"vectorized": True}, {"workers": map}, {"workers": threads}]:
+            assert_same_run(abc_minimize(make_bowl(), BOUNDS, **way, **settings), reference)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"target": 0.3},
+        {"integrality": True},
+        {"constraints": NonlinearConstraint(lambda x: [x[0] + x[1], x[2]], -1, 0.5)},
+        {"constraints": NonlinearConstraint(lambda x: x[0] * x[1], 0.5, 0.5)},
+    ],
+)
+def test_processes_and_vectors_give_the_same_answer(processes, problem):
+    settings = {"maxfev": 110, "rng": 2, **problem}
+    reference = abc_minimize(make_bowl(), BOUNDS, vectorized=True, **settings)
+    assert_same_run(abc_minimize(make_bowl(), BOUNDS, workers=processes, **settings), reference)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_python_schedule_follows_the_compiled_one(method):
+    settings = {"method": method, "maxfev": 700, "rng": 3}
+    reference = abc_minimize(make_bowl(), BOUNDS, **settings)
+    assert_same_run(abc_minimize(make_bowl(), BOUNDS, on_error="skip", **settings), reference)
+
+
+def test_a_budget_that_cuts_a_batch_gives_a_prefix():
+    def points(maxfev):
+        seen = []
+        settings = {"maxfev": maxfev, "polish": False, "vectorized": True, "rng": 0}
+        abc_minimize(lambda x: (seen.extend(x.T.tolist()), make_bowl()(x))[1], BOUNDS, **settings)
+        return seen
+
+    assert points(300)[:133] == points(133)
+
+
+def test_args_are_packed_once_and_unpacked_once_by_each_worker(processes, tmp_path):
+    class Data:
+        def __reduce__(self):
+            log_line(tmp_path, "packed")
+            return log_line, (tmp_path, "unpacked")
+
+    abc_minimize(lambda x, data: x @ x, BOUNDS, (Data(),), workers=processes, maxfev=100)
+    logs = read_logs(tmp_path)
+    assert logs.pop(os.getpid()) == ["packed"]
+    assert list(logs.values()) in ([["unpacked"]], [["unpacked"]] * 2)
+
+
+def test_a_constraint_runs_on_the_workers_once_a_point(processes, tmp_path):
+    constraint = NonlinearConstraint(lambda x: log_line(tmp_path, x.tolist()) or x.sum(), 0, 1)
+    settings = {"method": "abc", "maxiter": 2, "polish": False, "rng": 0}
+    abc_minimize(make_bowl(), BOUNDS, constraints=constraint, workers=processes, **settings)
+    logs = read_logs(tmp_path)
+    assert os.getpid() not in logs
+    assert sum(map(len, logs.values())) == 20 + 2 * 40
+
+
+def test_an_exception_arrives_as_itself_with_the_best_point(processes):
+    class SolverError(Exception):
+        def __init__(self, code, *, lock):
+            super().__init__(f"code {code}")
+            self.code, self.lock = code, lock
+
+    def objective(x):
+        if x @ x < 0.1:
+            raise SolverError(7, lock=threading.Lock())
+        return x @ x
+
+    with pytest.raises(SolverError, match="code 7") as caught:
+        abc_minimize(objective, BOUNDS, workers=processes, method="abc", rng=0)
+    error = caught.value
+    assert error.code == 7
+    assert "in objective" in str(error.__cause__)
+    assert error.result.fun == error.result.x @ error.result.x
+    assert f"x = {error.result.x.tolist()}" in error.__notes__[0]
+
+
+@pytest.mark.parametrize("way", [{}, {"vectorized": True}, {"workers": map}, {"workers": 2}])
+class TestErrors:
+    def test_skipped_errors_are_failed_points_and_one_warning(self, way):
+        def objective(x):
+            if np.any(x[0] < 0):
+                raise ValueError("mine")
+            return make_bowl()(x)
+
+        def with_nan(x):
+            return np.where(x[0] < 0, np.nan, make_bowl()(x))
+
+        settings = {"maxfev": 200, "rng": 0, **way}
+        with pytest.warns(RuntimeWarning, match=r"The first was ValueError\('mine'\)") as caught:
+            result = abc_minimize(objective, BOUNDS, on_error="skip", **settings)
+        assert [warning.filename for warning in caught] == [__file__]
+        assert_same_run(result, abc_minimize(with_nan, BOUNDS, **settings))
+
+    def test_stop_iteration_ends_the_run(self, way):
+        def objective(x):
+            if np.any(make_bowl()(x) < 0.01):
+                raise StopIteration
+            return make_bowl()(x)
+
+        result = abc_minimize(objective, BOUNDS, on_error="skip", rng=0, **way)
+        assert (result.success, result.message) == (False, "The objective raised StopIteration.")
+
+    def test_a_wrong_return_value_is_never_skipped(self, way):
+        with pytest.raises((TypeError, RuntimeError), match="must return"):
+            abc_minimize(lambda x: None, BOUNDS, on_error="skip", **way)
+
+
+def test_maxtime_cuts_a_batch_short():
+    def slow(x):
+        time.sleep(0.02)
+        return x @ x
+
+    with ThreadPoolExecutor(2) as threads:
+        for way in [{"updating": "deferred"}, {"workers": map}, {"workers": threads}]:
+            for maxtime in (1e-9, 0.05):
+                result = abc_minimize(slow, BOUNDS, method="mabc", maxtime=maxtime, **way)
+                assert 1 <= result.nfev <= 10  # of a first batch of 60
+
+
+def test_a_map_may_handle_numbers_or_do_the_work_itself():
+    settings = {"maxfev": 90, "rng": 0}
+    reference = abc_minimize(make_bowl(), BOUNDS, updating="deferred", **settings)
+    for mapper in [
+        lambda func, points: np.array([func(x) for x in points], dtype=float),
+        lambda func, points: make_bowl()(np.transpose(points)),
+    ]:
+        assert_same_run(abc_minimize(make_bowl(), BOUNDS, workers=mapper, **settings), reference)
+
+
+def test_joblibs_configured_backend_is_used():
+    seen = []  # which only threads can reach
+    with joblib.parallel_config(backend="threading"):
+        abc_minimize(lambda x: seen.append(x) or 0, BOUNDS, workers=2, maxfev=30)
+    assert len(seen) == 30
+
+
+def test_a_crashed_process_costs_only_its_own_run():
+    with pytest.raises(RuntimeError, match="terminated"):
+        abc_minimize(lambda x: os._exit(1), BOUNDS, workers=2)
+    assert abc_minimize(make_bowl(), BOUNDS, workers=2, maxfev=30).nfev == 30
+
+
+def test_a_dask_worker_dies_in_the_middle_of_a_run(tmp_path):
+    bowl = make_bowl()
+
+    def objective(x):
+        if bowl(x) < 0.5 and not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+        return bowl(x)
+
+    settings = {"method": "abc", "maxfev": 300, "rng": 0}
+    with start_cluster() as cluster, Client(cluster, set_as_default=False) as client:
+        result = abc_minimize(
+            objective, BOUNDS, workers=client, checkpoint=tmp_path / "run", **settings
+        )
+        assert not any("abc_optim" in name for name in cluster.scheduler.worker_plugins)
+    assert (tmp_path / "died").exists()
+    assert len(read_checkpoint(tmp_path / "run").fun) == 300
+    assert_same_run(result, abc_minimize(bowl, BOUNDS, updating="deferred", **settings))
+
+
+@pytest.mark.parametrize(
+    ("settings", "error", "message"),
+    [
+        ({"workers": 0}, ValueError, "-1 for all cores"),
+        ({"workers": "many"}, TypeError, "a Dask Client"),
+        ({"workers": lambda func: []}, RuntimeError, "map-like callable must be"),
+        ({"workers": lambda func, points: []}, RuntimeError, "same length"),
+        ({"workers": lambda func, points: [None] * len(points)}, RuntimeError, "returned None"),
+        ({"workers": 2, "args": (threading.Lock(),)}, TypeError, "cannot be sent"),
+        ({"updating": "defered"}, ValueError, "Did you mean 'deferred'"),
+        ({"on_error": "ignore"}, ValueError, "'raise', 'skip'"),
+    ],
+)
+def test_bad_input_is_refused(settings, error, message):
+    with pytest.raises(error, match=message):
+        abc_minimize(pytest.fail, BOUNDS, **settings)
