@@ -159,5 +159,6 @@ def _choose_scale(ax: Axes) -> None:
             lowest, highest = np.log10([positive.min(), positive.max()])
             lowest = np.floor(max(lowest, highest - 250, -250))
             ax.set_yscale("symlog", linthresh=10**lowest, linscale=max(1, (highest - lowest) / 10))
+            ax.locator_params(axis="y", numticks=8)
             ax.autoscale(axis="y")
             ax.set_ylim(bottom=-(10**lowest) / 4)

@@ -57,12 +57,12 @@ class Sweep:
 
     def always_solves(self, function, claimed, tolerance=0.0):
         """Check the claim that every run finds the minimum at each of these values."""
-        solved = [v for v in self.values if self.errors(function, v).max() <= tolerance]
+        worst = max(self.errors(function, value).max() for value in claimed)
         within = f" (to {tolerance:g})" if tolerance else ""
         return (
             f"{function}: every run finds the minimum{within} for {self._name(claimed)}",
-            self._name(solved),
-            set(claimed) <= set(solved),
+            f"largest error {worst:.2g}",
+            worst <= tolerance,
         )
 
     def differs(self, function, first, second, *, first_wins):
@@ -79,7 +79,7 @@ class Sweep:
     def _name(self, values):
         if values == self.values:
             return f"every {self.setting}"
-        return f"{self.setting} = {', '.join(map(str, values))}" if values else "none"
+        return f"{self.setting} = {', '.join(map(str, values))}"
 
 
 def reproduce(lab):
