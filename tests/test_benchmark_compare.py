@@ -37,6 +37,13 @@ def shrugs_off_errors(func, bounds):
             func(np.random.uniform(*np.transpose(bounds)))
 
 
+def wraps_errors(func, bounds):
+    try:
+        random_search(func, bounds)
+    except BaseException as error:
+        raise SystemError from error
+
+
 def copies_its_objective(func, bounds):
     random_search(deepcopy(func), bounds)
 
@@ -63,6 +70,7 @@ def finals(study):
         partial(optimize.minimize, method="Nelder-Mead", tol=0),
         random_search,
         shrugs_off_errors,
+        wraps_errors,
         copies_its_objective,
         uses_threads,
     ],
@@ -181,7 +189,7 @@ def test_a_study_cut_short_keeps_its_finished_runs(error):
     assert len(study.runs) == 5
     assert "fragile" in str(study)
     if error is ZeroDivisionError:
-        assert caught.value.__notes__ == ["In run 1 of method 'gabc' on problem 'fragile'."]
+        assert caught.value.__notes__[-1] == "In run 1 of method 'gabc' on problem 'fragile'."
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import importlib
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -51,12 +51,17 @@ def test_abc_bee_gets_the_papers_generations_and_their_true_cost():
     assert 0 <= scouts <= 10
 
 
-@pytest.mark.parametrize(("factor", "rate"), [(0.5, 100), (2, 0)])
-def test_move_watcher_counts_successes(factor, rate):
-    def scale_one_coordinate(i, colony, rng):
-        return colony.positions[i] * np.where(np.arange(5) == rng.integers(5), factor, 1)
+@dataclass(frozen=True)
+class ScaleOneCoordinate:  # a class, because a cell's seed follows its repr
+    factor: float
 
-    method = Method(employed=scale_one_coordinate)
+    def __call__(self, i, colony, rng):
+        return colony.positions[i] * np.where(np.arange(5) == rng.integers(5), self.factor, 1)
+
+
+@pytest.mark.parametrize(("factor", "rate"), [(0.99, 100), (1.01, 0)])
+def test_move_watcher_counts_successes(factor, rate):
+    method = Method(employed=ScaleOneCoordinate(factor))
     cell = script("reproduce.lab").Cell("sphere", 5, method, 1, n_sources=62, cycles=9)
     assert script("reproduce.bee").measure_success_rate(cell, 0) == rate
 

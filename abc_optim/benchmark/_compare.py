@@ -144,8 +144,9 @@ def _run_once(
         with _seeded_globals(global_seed), suppress(BudgetSpent):
             contestant.minimize(tally, problem.bounds, maxfev, seed)
     except Exception as error:
-        error.add_note(f"In run {number} of method {method!r} on problem {label!r}.")
-        raise
+        if not tally.has_interrupted:  # compiled optimizers turn that into errors of their own
+            error.add_note(f"In run {number} of method {method!r} on problem {label!r}.")
+            raise
     return Run(
         method, label, number, seed, tally.fun, tally.nfev, tally.x, tally.history.to_array()
     )

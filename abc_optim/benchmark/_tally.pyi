@@ -7,6 +7,7 @@ class BudgetSpent(BaseException): ...
 class Tally(Objective):
     nfev: int
     fun: float
+    has_interrupted: bool
     history: History
     def __init__(self, inner: Objective, bounds: Array, maxfev: int) -> None: ...
     @property

@@ -24,6 +24,7 @@ cdef class Tally(Objective):
     cdef readonly:
         long long nfev
         double fun
+        bint has_interrupted
         History history
 
     def __init__(self, Objective inner, bounds, long long maxfev):
@@ -50,6 +51,7 @@ cdef class Tally(Objective):
             )
         cdef const double[::1] point = np.ascontiguousarray(x, dtype=float)
         if self.nfev >= self.maxfev:
+            self.has_interrupted = True
             raise BudgetSpent
         self.evaluate(&point[0], &value)  # with the GIL, so that threads cannot miscount
         return value
