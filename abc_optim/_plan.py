@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import check_choice, check_count
+from ._arguments import check_choice, check_count, check_flag
 from ._catalog import find_method
 from ._core.box import Box
 from ._core.draws import Draws
@@ -16,9 +16,12 @@ from ._method import Method
 from ._options import resolve_options
 from ._space import check_point
 from ._start import DESIGNS, draw_chaotic_opposites, draw_design, read_population
+from ._surrogate.geometry import BoxGeometry, Geometry
+from ._surrogate.recipe import N_FIRST_POINTS, build_screen, for_screening
 from ._types import Array
 
 MAX_COLONY_NUMBERS = 10**9  # 8 GB of positions
+MAX_SCREENED_VARIABLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,20 @@ class Plan:
     n_sources: int
     init: str | Array  # a design's name, or positions
     x0: Array | None
+    geometry: Geometry | None = None  # how the surrogate sees a position, if there is one
+
+    @property
+    def surrogate(self) -> bool:
+        return self.geometry is not None
 
     def open_gate(self, seed: int) -> Gate:
         """Start the search."""
         rng = np.random.default_rng(seed)
         start = self._first_population(rng)
-        search = self.method._build(self.box, Draws(rng), start, self.n_sources, self.options)
-        return Gate(self.box, search)
+        parts = Draws(rng), start, self.n_sources, self.options
+        if self.geometry is None:
+            return Gate(self.box, self.method._build(self.box, *parts))
+        return Gate(self.box, build_screen(self.method, self.geometry, *parts))
 
     def _first_population(self, rng: np.random.Generator) -> Array:
         if not isinstance(self.init, str):
@@ -45,7 +55,8 @@ class Plan:
         elif self.init == "random" and self.method.chaotic_start:
             start = draw_chaotic_opposites(self.n_sources, self.box, rng)
         else:
-            start = draw_design(self.init, self.n_sources, self.box, rng)
+            count = max(self.n_sources, N_FIRST_POINTS) if self.surrogate else self.n_sources
+            start = draw_design(self.init, count, self.box, rng)
         if self.x0 is not None:
             start[0] = self.box.to_positions(self.x0)
         return np.ascontiguousarray(start)
@@ -60,8 +71,10 @@ def make_plan(
     popsize: int | None = None,
     init: str | ArrayLike = "latinhypercube",
     x0: ArrayLike | None = None,
+    surrogate: bool = False,
 ) -> Plan:
-    recipe = find_method(method)
+    surrogate = check_flag("surrogate", surrogate)
+    recipe = for_screening(find_method(method)) if surrogate else find_method(method)
     start: str | Array
     if n_sources is not None:
         n_sources = check_count("n_sources", n_sources, 1)
@@ -82,6 +95,11 @@ def make_plan(
             )
         n_sources = len(start)
     _check_size(n_sources, recipe, box)
+    if surrogate and box.dim > MAX_SCREENED_VARIABLES:
+        raise ValueError(
+            f"surrogate=True takes at most {MAX_SCREENED_VARIABLES:,} free variables; got "
+            f"{box.dim:,}. Leave it out: no model learns that many from a few evaluations."
+        )
     return Plan(
         box,
         recipe,
@@ -89,6 +107,7 @@ def make_plan(
         n_sources,
         start,
         None if x0 is None else check_point("x0", x0, box),
+        BoxGeometry(box) if surrogate else None,
     )
 
 

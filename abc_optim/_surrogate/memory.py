@@ -1,0 +1,42 @@
+"""The bounded set of results that the model is fitted to."""
+
+import numpy as np
+
+from .._core.ranking import best_first
+from .._types import Array
+
+N_BEST = 96
+N_LATEST = 32  # so that a poor choice is not made again at once
+
+
+class Memory:
+    """The best results and the latest ones, oldest first."""
+
+    def __init__(self, dim: int) -> None:
+        self.positions = np.empty((0, dim))
+        self._values, self._violations = np.empty(0), np.empty(0)
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def add(self, position: Array, value: float, violation: float) -> None:
+        self.positions = np.vstack([self.positions, position])
+        self._values = np.append(self._values, value)
+        self._violations = np.append(self._violations, violation)
+        if len(self) > N_BEST + N_LATEST:
+            worst = best_first(self._values[:-N_LATEST], self._violations[:-N_LATEST])[-1]
+            self.positions = np.delete(self.positions, worst, axis=0)
+            self._values = np.delete(self._values, worst)
+            self._violations = np.delete(self._violations, worst)
+
+    def ranks(self) -> Array:
+        """Return each result's rank, from 0 for the best. Ties share their mean rank."""
+        order = best_first(self._values, self._violations)
+        values, violations = self._values[order], self._violations[order]
+        same_value = (values[1:] == values[:-1]) | (np.isnan(values[1:]) & np.isnan(values[:-1]))
+        is_tie = same_value & (violations[1:] == violations[:-1])
+        groups = np.append(0, np.cumsum(~is_tie))
+        sizes = np.bincount(groups)
+        ranks = np.empty(len(self))
+        ranks[order] = (np.cumsum(sizes) - (sizes + 1) / 2)[groups]
+        return ranks

@@ -1,0 +1,53 @@
+"""The colonies that work under a surrogate."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from .._core.broad_move import BroadMove
+from .._core.colony import Colony
+from .._core.draws import Draws
+from .._core.phases import Employed
+from .._core.screen import Screen
+from .._core.search import Search
+from .._core.sources import Sources
+from .._method import Method
+from .._types import Array
+from .chooser import Surrogate
+from .geometry import Geometry
+
+N_SOURCES = 8
+N_FIRST_POINTS = 10  # at least
+
+
+class _ScreenedAuto(Method):
+    """Employed bees that make broad moves from the best points so far."""
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {}
+
+
+def for_screening(method: Method) -> Method:
+    """Return the method with a colony that is small enough for a budget of dozens."""
+    if method.name == "auto":
+        return _ScreenedAuto(name="auto", n_sources=N_SOURCES)
+    n_sources = max(min(method.n_sources, N_SOURCES), method.min_sources)
+    return replace(method, n_sources=n_sources, chaotic_start=False)
+
+
+def build_screen(
+    method: Method,
+    geometry: Geometry,
+    draws: Draws,
+    start: Array,
+    n_sources: int,
+    options: Mapping[str, Any],
+) -> Search:
+    surrogate = Surrogate(geometry, draws.generator)
+    if not isinstance(method, _ScreenedAuto):
+        colony = method._build(geometry.box, draws, start, n_sources, options)
+        return Screen(colony, surrogate, elitist=False)
+    sources = Sources(geometry.box, draws, n_sources)
+    move = BroadMove(sources, geometry.unordered)
+    return Screen(Colony(sources, start, [move], [Employed(move)]), surrogate, elitist=True)

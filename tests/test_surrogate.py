@@ -1,0 +1,181 @@
+"""Screening, driven through the gate as every front end drives it."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
+from scipy.spatial.distance import pdist
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+
+from abc_optim import METHODS, Method
+from abc_optim._core.box import Box
+from abc_optim._core.search import Signal
+from abc_optim._plan import make_plan
+from abc_optim._space import parse_bounds
+from abc_optim._surrogate.memory import N_BEST, N_LATEST, Memory
+from abc_optim._surrogate.model import log_expected_improvement
+from abc_optim._surrogate.process import GaussianProcess
+
+BOX = parse_bounds([(-5, 5)] * 3)
+
+
+def bowl(x):
+    return float(np.sum((x - [1, -2, 3]) ** 2))
+
+
+def open_gate(method="auto", box=BOX, seed=0, surrogate=True):
+    return make_plan(box, method, surrogate=surrogate).open_gate(seed)
+
+
+def ask(gate):
+    while isinstance(proposal := gate.propose(force=True), Signal):
+        pass
+    return proposal
+
+
+def search(gate, function, count, violation=lambda x: 0):
+    points = []
+    for _ in range(count):
+        proposal = ask(gate)
+        score = function(proposal.point), violation(proposal.point)
+        gate.record(proposal.point, *score)
+        gate.observe(proposal, *score)
+        points.append(proposal.point)
+    return np.array(points)
+
+
+def test_the_process_agrees_with_scikit_learn():
+    rng = np.random.default_rng(0)
+    x, y, queries = rng.random((25, 3)), rng.normal(size=25), rng.random((7, 3))
+    process = GaussianProcess(np.zeros(3, bool))
+    process.tune(x, y)
+    *weights, amplitude, noise = np.exp(process._logs)
+    kernel = ConstantKernel(amplitude) * Matern(np.power(weights, -0.5), nu=2.5)
+    peer = GaussianProcessRegressor(kernel + WhiteKernel(noise), optimizer=None).fit(x, y)
+
+    mean, doubt = process.predict(x, y, x[:0], queries)
+    peer_mean, peer_doubt = peer.predict(queries, return_std=True)
+    assert_allclose(mean, peer_mean, atol=1e-7)
+    assert_allclose(doubt**2 + noise, peer_doubt**2, atol=1e-7)
+
+    slope = peer.log_marginal_likelihood(peer.kernel_.theta, eval_gradient=True)[1]
+    expected = [*(-slope[1:4] / 2), slope[0], slope[4]]
+    assert_allclose(process._likelihood_gradient(x.T.copy(), y), expected, atol=1e-6)
+
+
+def test_categories_have_no_order():
+    process = GaussianProcess(np.array([True]))
+    x, y = np.array([[0.0], [1.0]]), np.array([1.0, -2.0])
+    mean, doubt = process.predict(x, y, x[:0], np.array([[2.0], [9.0]]))
+    assert (mean[0], doubt[0]) == (mean[1], doubt[1])
+
+
+def test_expected_improvement_is_the_integral_and_never_underflows():
+    gains = np.array([-3.0, 0.0, 1.5])
+    integrals = [stats.norm(gain, 2).expect(lb=0) for gain in gains]
+    assert_allclose(np.exp(log_expected_improvement(gains, np.full(3, 2.0))), integrals)
+    assert (np.diff(log_expected_improvement(np.linspace(-900, 900, 99), np.ones(99))) > 0).all()
+
+
+def test_ranks_put_failures_and_violations_last_and_share_ties():
+    memory = Memory(1)
+    for score in [(np.nan, 0), (2, 0), (-9, 1), (np.inf, 0), (2, 0), (np.nan, 0), (1, 0)]:
+        memory.add(np.zeros(1), *score)
+    assert memory.ranks().tolist() == [4.5, 1.5, 6, 3, 1.5, 4.5, 0]
+
+
+def test_memory_keeps_only_the_best_and_the_latest():
+    memory = Memory(1)
+    for value in range(500):
+        memory.add(np.array([value]), value, 0)
+    assert memory.positions.ravel().tolist() == [*range(N_BEST), *range(500 - N_LATEST, 500)]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_screening_beats_the_plain_method(method):
+    screened, plain = open_gate(method), open_gate(method, surrogate=False)
+    points = search(screened, bowl, 50)
+    search(plain, bowl, 50)
+    assert np.abs(points).max() <= 5
+    assert screened.incumbent()[1] < plain.incumbent()[1] / 3
+    assert screened.search.cycle >= 2
+
+
+def test_a_move_written_in_python_is_screened():
+    def jump(i, colony, rng):
+        return colony.positions[i] + rng.normal(size=3)
+
+    gate = open_gate(Method(employed=jump))
+    search(gate, bowl, 35)
+    assert gate.incumbent()[1] < 0.5
+
+
+def test_it_keeps_converging_once_its_memory_is_full():
+    gate = open_gate()
+    search(gate, bowl, 220)
+    assert gate.incumbent()[1] < 1e-7
+
+
+def test_only_the_order_of_the_values_matters():
+    warped = search(open_gate(), lambda x: 1e9 + 1e12 * bowl(x) ** 3, 30)
+    assert_array_equal(search(open_gate(), bowl, 30), warped)
+
+
+def test_failures_steer_it_away():
+    points = search(open_gate(), lambda x: np.nan if x[0] < 0 else bowl(x), 50)
+    assert np.mean(points[10:, 0] < 0) < 0.2
+
+
+def test_violations_lead_it_to_a_small_feasible_region():
+    gate = open_gate()
+    search(gate, lambda x: -bowl(x), 50, violation=lambda x: max(bowl(x) - 0.5, 0))
+    assert gate.incumbent()[2] == 0
+
+
+@pytest.mark.parametrize("value", [0.0, np.nan, np.inf])
+def test_a_flat_function_is_explored(value):
+    assert pdist(search(open_gate(), lambda x: value, 30)).min() > 0
+
+
+def test_integer_points_are_not_repeated():
+    box = Box(np.zeros(3), np.full(3, 4.0), np.ones(3, bool))
+    assert len(np.unique(search(open_gate(box=box), bowl, 70), axis=0)) == 70
+
+
+def test_extreme_bounds_raise_no_floating_point_error():
+    box = parse_bounds([(0, 1e-12), (3, 3), (-1e12, 1e12)])
+    gate = open_gate(box=box)
+    with np.errstate(all="raise"):
+        search(gate, lambda x: (x[0] * 1e12 - 0.3) ** 2 + (x[2] / 1e12) ** 2, 50)
+    assert gate.incumbent()[1] < 1e-3
+
+
+def test_pending_points_spread_a_batch():
+    def draw_batch(forget):
+        gate = open_gate()
+        search(gate, bowl, 12)
+        points = []
+        for _ in range(6):
+            points.append(ask(gate).point)
+            if forget:
+                gate.search.surrogate._pending.clear()
+        return np.median(pdist(points))
+
+    assert draw_batch(forget=False) > 1.3 * draw_batch(forget=True)
+
+
+@pytest.mark.parametrize("method", ["auto", "dabc", "mabc"])
+def test_a_pickle_continues_exactly(method):
+    gate = open_gate(method)
+    search(gate, bowl, 23)
+    ask(gate)
+    copy = pickle.loads(pickle.dumps(gate))
+    assert_array_equal(search(gate, bowl, 8), search(copy, bowl, 8))
+
+
+def test_too_many_variables_are_refused():
+    with pytest.raises(ValueError, match="at most 10,000 free variables"):
+        open_gate(box=parse_bounds([(0, 1)] * 10_001))
