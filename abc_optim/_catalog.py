@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from types import MappingProxyType
 
 from ._arguments import check_choice
+from ._auto.method import Auto
 from ._method import Method
 
 _GAO_2012 = (
@@ -112,7 +112,12 @@ _PUBLISHED = [
     ),
 ]
 
-_AUTO = replace(_PUBLISHED[2], name="auto")
+_AUTO = Auto(
+    name="auto",
+    summary="Employed bees, a CMA-ES Gaussian of onlookers and BFGS scouts share the budget.",
+    citation="This library's own. It builds on N. Hansen (2016), The CMA evolution strategy: a "
+    "tutorial, and on the quasi-Newton method of Broyden, Fletcher, Goldfarb and Shanno (1970).",
+)
 
 METHODS: Mapping[str, Method] = MappingProxyType(
     {method.name: method for method in [_AUTO, *_PUBLISHED]}

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from ._arguments import check_choice, check_count, check_real, suggest
-from ._parts import SELECTIONS
+from ._parts import FORAGERS, SELECTIONS
 
 
 def _check_limit(name: str, given: Any) -> float | None:
@@ -23,10 +23,18 @@ def _check_cycles(name: str, given: Any, low: int) -> int:
     return min(check_count(name, given, low), 2**60)  # longer than any run, and fits in C
 
 
+def _check_foragers(name: str, given: Any) -> tuple[str, ...]:
+    names = [given] if isinstance(given, str) else given
+    if not isinstance(names, list | tuple | set) or not names:
+        raise ValueError(f"{name} must list one or more of {FORAGERS}; got {given!r}.")
+    return tuple(sorted({check_choice("forager", forager, FORAGERS) for forager in names}))
+
+
 _probability = partial(check_real, low=0, high=1)
 _finite_size = partial(check_real, low=0, high=sys.float_info.max)
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "foragers": _check_foragers,
     "limit": _check_limit,
     "compare": partial(check_choice, names=["objective", "fitness"]),
     "selection": partial(check_choice, names=SELECTIONS),

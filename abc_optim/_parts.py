@@ -46,3 +46,5 @@ MOVES = {
 }
 
 SELECTIONS = {"roulette": selection.Selection, "sweep": selection.Sweep, "rank": selection.Rank}
+
+FORAGERS = ("employed", "onlookers", "scouts")  # the parts of `auto`

@@ -1,12 +1,17 @@
-"""The local search that finishes a run."""
+"""The local search that finishes a run: the descent of `auto`, from the best point."""
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
 
-from ._core.gate import Gate
+from ._auto.descent import Descent
+from ._core.box import Box
+from ._core.gate import Gate, Proposal
+from ._core.search import Signal
 from ._types import Array
+
+_MOST_STEPS = 1000  # of about one evaluation for each variable
+_NUMBERS_PER_BATCH = 2**22
 
 
 class BudgetSpentError(Exception):
@@ -16,32 +21,37 @@ class BudgetSpentError(Exception):
 def polish(gate: Gate, evaluate: Callable[[Array], Array]) -> Array | None:
     """Descend from the best point; `evaluate` takes rows of points and records the best.
 
-    Returns the gradient at the end of the descent, if it got that far.
+    Returns the last estimate of the gradient, which is 0 for fixed and integer variables.
     """
-    box = gate.box
     x, fun, _ = gate.incumbent()
-    moving = (box.lower < box.upper) & ~box.integrality
-    if not moving.any():
+    is_integer = gate.box.integrality
+    lower, upper = (np.where(is_integer, x, limit) for limit in (gate.box.lower, gate.box.upper))
+    if not (lower < upper).any():
         return None
-    lower, upper = box.lower[moving], box.upper[moving]
-    width = upper - lower
-    state = np.geterr()
-
-    def scaled(step: Array) -> float:
-        point = x.copy()
-        point[moving] = np.clip(x[moving] + np.nan_to_num(step) * width, lower, upper)
-        with np.errstate(**state):
-            return float(evaluate(point[None])[0]) - fun
-
-    limits = list(zip((lower - x[moving]) / width, (upper - x[moving]) / width, strict=True))
-    with np.errstate(all="ignore"):
-        found = minimize(
-            scaled,
-            np.zeros(len(width)),
-            method="L-BFGS-B",
-            bounds=limits,
-            options={"ftol": 0, "gtol": 0, "maxfun": 200 * (len(width) + 1)},
-        )
+    box = Box(lower, upper, np.zeros_like(is_integer))
+    descent = Descent(*box.limits(), box.to_positions(x))
+    local = Gate(box, descent)
+    local.observe(_take_batch(local, descent)[0], fun)  # the start, whose value is known
+    while local.n_observed < _MOST_STEPS * (box.dim + 1) and (batch := _take_batch(local, descent)):
+        values = evaluate(np.array([proposal.point for proposal in batch]))
+        for proposal, value in zip(batch, values, strict=True):
+            local.observe(proposal, value)
+    slopes = descent.gradient()
+    if slopes is None:
+        return None
     gradient = np.zeros(len(x))
-    gradient[moving] = found.jac / width
+    gradient[np.asarray(box.free)] = slopes
     return gradient
+
+
+def _take_batch(local: Gate, descent: Descent) -> list[Proposal]:
+    """Return the descent's next proposals; none if it has finished."""
+    batch: list[Proposal] = []
+    most = max(_NUMBERS_PER_BATCH // local.box.n_variables, 1)
+    while not batch or (len(batch) < most and descent.n_sent < descent.batch.size):
+        proposal = local.propose()
+        if proposal is Signal.FINISHED:
+            break
+        if isinstance(proposal, Proposal):
+            batch.append(proposal)
+    return batch

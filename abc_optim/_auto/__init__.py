@@ -1,0 +1,1 @@
+"""The default method: employed bees, a Gaussian of onlookers and descending scouts."""

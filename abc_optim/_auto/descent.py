@@ -1,0 +1,208 @@
+"""A bounded quasi-Newton descent with finite differences, as a state machine.
+
+Each iteration probes the frame's directions in one batch, updates the frame, and searches along
+the Newton step, clipped to the box. Nothing depends on the offset or the scale of the values:
+the frame's units come from the curvature measured at the start.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.batched import Batch, BatchedSearch
+from .._types import Array
+from .differences import EPS, central_slopes, choose_offsets, discount_rounding, forward_slopes
+from .frames import clip, dot, make_frame
+from .line_search import LineSearch
+
+_FIRST_SPACING = 1e-4  # of each variable's scale
+_FORWARD_SPACING = 1e-3  # of the last step
+_CENTRAL_SPACING = 1e-2
+_WIDEST_SPACING = 0.02  # of the box
+_FORWARD_RUN = 12  # cheap iterations between two that measure the curvature again
+_LONGEST_STEP = 0.5  # of the box, along any one direction
+_MOST_FAILURES = 2
+_PARALLEL_LENGTHS = np.array([1, 0.3, 2, 0.05])
+
+
+class Descent(BatchedSearch):
+    """Descends from `start`: on the violation while that is positive, and then on the value."""
+
+    def __init__(self, low: Array, high: Array, start: Array) -> None:
+        self._low, self._high, self._width = low, high, high - low
+        self._x = start
+        self._height = math.inf
+        self._seeks_feasibility = False
+        self.recent_gains: deque[float] = deque(maxlen=3)
+        self.expected_gain = math.inf
+        self._slopes: Array | None = None
+        self._then: Callable[[Array], None] | None = None
+        self.submit(Batch(start[None].copy()))
+
+    def gradient(self) -> Array | None:
+        """Return the last estimate of the gradient, if there is one."""
+        with np.errstate(all="ignore"):
+            return None if self._slopes is None else self._frame.gradient(self._slopes)
+
+    def receive(self, values: Array, violations: Array) -> None:
+        if self._then is None or (self._seeks_feasibility and not violations.all()):
+            k = int(violations.argmin())
+            self._seeks_feasibility = violations[k] > 0
+            self._begin(self.batch.position(k), float(violations[k] or values[k]))
+        elif self._seeks_feasibility:
+            self._then(violations)
+        else:
+            self._then(np.where(np.isfinite(values) & (violations == 0), values, np.inf))
+
+    def _begin(self, x: Array, height: float) -> None:
+        if not math.isfinite(height):
+            return
+        self._x, self._height = x, height
+        # A variable that cannot change sign is more likely to matter in proportion to its size.
+        is_relative = ((self._low >= 0) | (self._high <= 0)) & (x != 0)
+        sizes = np.clip(np.abs(x), 1e-30 * self._width, self._width)
+        scales = np.where(is_relative, sizes, self._width)
+        self._frame = make_frame(scales)
+        self._pinned = (x == self._low) | (x == self._high)
+        self._smallest_size = 1e-6 * scales  # or a minimum at 0 would be chased to 1e-308
+        self._forward_run: int = 0
+        self._slopes = None
+        self._step: Array | None = None  # the one just taken, if BFGS can learn from it
+        self._failures = 0.0
+        self.recent_gains.clear()
+        self._probe(_FIRST_SPACING, central=True)
+
+    def _probe(self, spacing: float, *, central: bool) -> None:
+        frame, above, below = self._frame, self._high - self._x, self._x - self._low
+        self._spacing, self._is_central = spacing, central
+        self._reach = frame.room(self._width, self._width)
+        self._offsets = choose_offsets(
+            np.minimum(spacing, _WIDEST_SPACING * self._reach),
+            frame.room(above, below),
+            frame.room(below, above),
+            central=central,
+        )
+        self._then = self._take_central if central else self._take_forward
+        self.submit(frame.probes(self._x, self._offsets, self._low, self._high))
+
+    def _take_forward(self, heights: Array) -> None:
+        slopes = forward_slopes(self._offsets, heights[None] - self._height)
+        if not np.isfinite(slopes).all():
+            self._probe(self._spacing, central=True)
+            return
+        self._forward_run += 1
+        self._best_probe = (math.inf, self._x)
+        if self._step is not None:
+            # BFGS is slow to lengthen directions that are too short, so stretch them all.
+            change = self._change_of(slopes)
+            stretch = np.divide(dot(self._step, change), dot(change, change))
+            if stretch > 1:
+                slopes = self._rescale(np.full(len(slopes), min(stretch, 100) ** 0.5), slopes)
+        self._search_line(slopes)
+
+    def _take_central(self, heights: Array) -> None:
+        self._forward_run = 0
+        k = int(heights.argmin())
+        self._best_probe = (float(heights[k]), self.batch.position(k))
+        slopes, curvatures = central_slopes(self._offsets, heights.reshape(2, -1) - self._height)
+        if self._slopes is not None:
+            curvatures = discount_rounding(curvatures, self._offsets, self._height).clip(1e-2, 1e4)
+        curvatures = np.fmax(curvatures, np.abs(slopes) / (_LONGEST_STEP * self._reach))
+        if curvatures.any():  # or else it is a plateau
+            curvatures[curvatures == 0] = curvatures[curvatures > 0].min()
+            self._search_line(self._rescale(1 / np.sqrt(curvatures), slopes))
+
+    def _rescale(self, factors: Array, slopes: Array) -> Array:
+        self._frame.rescale(factors)
+        if self._step is not None and self._slopes is not None:
+            self._step, self._slopes = self._step / factors, self._slopes * factors
+        return slopes * factors
+
+    def _change_of(self, slopes: Array) -> Array:
+        return np.where(self._pinned, 0, slopes - self._slopes)
+
+    def _search_line(self, slopes: Array) -> None:
+        if self._step is not None and dot(self._step, change := self._change_of(slopes)) > 0:
+            slopes = self._frame.learn(self._step, change, slopes)
+        self._slopes = slopes
+        if self._pinned.any():  # those that slope into the box are released
+            self._pinned &= np.where(self._x == self._low, slopes >= 0, slopes <= 0)
+            slopes = np.where(self._pinned, 0, slopes)
+        self._newton_step = np.where(self._pinned, 0, self._frame.newton_step(slopes))
+        self._direction = direction = self._frame.displacement(self._newton_step)
+        slope = dot(slopes, self._newton_step)
+        self.expected_gain = -slope / 2
+        distances = np.where(direction > 0, self._high, self._low) - self._x
+        hits = (distances / direction)[direction != 0]
+        if not (-math.inf < slope < 0 and len(hits)):
+            self._move(0, self._height)
+            return
+        first_bound = float(hits.min()) * (1 + 1e-12)  # sure to land on it, once clipped
+        self._line = LineSearch(self._height, slope, first_bound, float(hits.max()))
+        self._try(min(1.0, 1 / np.abs(direction / self._width).max()))
+
+    def _try(self, length: float) -> None:
+        self._lengths = length * _PARALLEL_LENGTHS[: None if self.is_parallel else 1]
+        self._then = self._take_line
+        rows = self._x + self._lengths[:, None] * self._direction
+        self.submit(Batch(clip(rows, self._low, self._high)))
+
+    def _take_line(self, heights: Array) -> None:
+        for trial in zip(self._lengths.tolist(), heights.tolist(), strict=True):
+            self._line.add(*trial)
+        # The dearer the next gradient, the more a better step is worth.
+        if length := self._line.next_length(worthwhile=0.2 / len(self._x)):
+            self._try(length)
+        else:
+            self._move(*self._line.best())
+
+    def _move(self, length: float, height: float) -> None:
+        x, step = self._x, None
+        if self._best_probe[0] < height:
+            height, x = self._best_probe
+        elif length:
+            x = clip(x + length * self._direction, self._low, self._high)
+            step = length * self._newton_step
+        resolution = 4 * EPS * np.maximum(np.abs(x), self._smallest_size)
+        has_moved = (np.abs(x - self._x) > resolution).any()
+        gain = self._height - height
+        on_bound = (x == self._low) | (x == self._high)
+        newly_pinned = np.flatnonzero(on_bound & ~self._pinned)
+        for j in newly_pinned:
+            self._frame.pin(j)
+        self._x, self._height, self._pinned = x, height, on_bound
+        self._step = None if len(newly_pinned) else step
+        self.recent_gains.append(gain)
+
+        if (length and has_moved and gain > 4 * EPS * abs(height)) or (len(newly_pinned) and gain):
+            self._go_on(length, gain)
+        elif not (self._is_central and length and not has_moved):
+            self._try_again()
+
+    def _go_on(self, length: float, gain: float) -> None:
+        is_poor = gain < 1e-2 * self.expected_gain
+        self._failures = self._failures + 0.25 if is_poor else 0
+        stride = math.sqrt(2 * gain)  # about the length of the step, in the frame's units
+        if (
+            length < 0.1
+            or self._forward_run >= _FORWARD_RUN
+            or _FORWARD_SPACING * stride < self._finest_spacing()
+        ):
+            self._probe(max(_CENTRAL_SPACING * stride, 100 * self._finest_spacing()), central=True)
+        else:
+            self._probe(_FORWARD_SPACING * stride, central=False)
+
+    def _try_again(self) -> None:
+        """After a step that gained nothing, take better differences, then wider ones, then stop."""
+        self._failures += 1
+        self._step = None
+        is_at_minimum = self._is_central and self.expected_gain <= 4 * EPS * abs(self._height)
+        if self._failures <= _MOST_FAILURES and not is_at_minimum:
+            spacing = self._spacing * (30 if self._is_central else 1)
+            self._probe(max(spacing, 100 * self._finest_spacing()), central=True)
+
+    def _finest_spacing(self) -> float:
+        """Return the spacing at which a second difference drowns in the rounding of values."""
+        return math.sqrt(EPS * abs(self._height))

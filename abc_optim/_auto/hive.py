@@ -1,0 +1,93 @@
+"""The hive: which crew gets the next turn."""
+
+import math
+from collections.abc import Collection
+from typing import Any
+
+from .._core.colony import Colony
+from .._core.relay import Relay
+from .crew import Crew, Field, Trip
+from .employed import EmployedBees, Surveyors
+from .onlookers import NearOnlookers, WideOnlookers
+from .scouts import Finishers, Scouts
+from .standings import Standings
+
+PATIENCE_UNANIMOUS, PATIENCE_CONFIRMED, PATIENCE = 200, 600, 2000
+
+
+class Hive(Relay):
+    """A turn lasts one cycle, or until the crew's trip ends.
+
+    It goes to the first crew with urgent work, or else to the one furthest behind its share.
+    """
+
+    def __init__(self, colony: Colony, foragers: Collection[str]) -> None:
+        sources = colony.sources
+        dim = sources.dim
+        # Short cycles at first, for callbacks; then as long as a generation of SciPy's.
+        super().__init__(colony, dim, (dim + 1) // 2, min(15 * dim, 1000))
+        self._standings = Standings(self.best)
+        self._field = Field(sources.box, sources.draws, self._standings, sources.count)
+        self._crews = self._hire(foragers)
+        self._used = [0.0] * len(self._crews)  # proposals, each divided by the share at the time
+        self._working: Crew | None = None
+        self._is_urgent_turn = False
+        self._turn_start = (0, self.best.score())
+
+    def _hire(self, foragers: Collection[str]) -> list[Crew]:
+        field = self._field
+        crews: list[Crew] = []
+        if "onlookers" in foragers:
+            crews += [WideOnlookers(field), NearOnlookers(field)]
+        wide = crews[0] if crews else None
+        has_reals = not all(field.box.is_integer)
+        if "employed" in foragers or not (crews or has_reals):
+            crews += [Surveyors(field), EmployedBees(field, self.colony, self.colony_best)]
+        if "scouts" in foragers and has_reals:
+            crews = [Scouts(field, rivals=wide), *crews, Finishers(field, finders=crews)]
+        return crews
+
+    def next_turn(self) -> None:
+        self._standings.tolerance()
+        if self._working and self._working.trip:
+            self._review(self._working, self._working.trip)
+        urgent = next((crew for crew in self._crews if crew.is_urgent()), None)
+        self._is_urgent_turn = urgent is not None
+        crew = urgent or self._furthest_behind()
+        crew.trip = crew.trip or crew.set_out()
+        self._working, self.on_duty, self.duty_best = crew, crew.trip.search, crew.trip.record
+        self._turn_start = (self.best.n_offers, self.best.score())
+
+    def _furthest_behind(self) -> Crew:
+        claims = [(used, k) for k, used in enumerate(self._used) if self._crews[k].shares_turns]
+        return self._crews[min(claims)[1]]
+
+    def _review(self, crew: Crew, trip: Trip) -> None:
+        n_offers, score = self._turn_start
+        n_proposals = max(self.best.n_offers - n_offers, 1)
+        crew.n_proposals += n_proposals
+        if not self._is_urgent_turn:
+            self._used[self._crews.index(crew)] += n_proposals / crew.share()
+        if not isinstance(crew, Finishers) and self._standings.has_improved_on(score):
+            for other in self._crews:
+                other.holds_best = other is crew
+        if self.has_finished or crew.should_return(trip.record):
+            crew.come_back(trip)
+            self._standings.enter(trip.record, is_independent=trip.is_independent)
+            if trip.record.score() == self.best.score():
+                self.share_with_colony(trip.record)
+
+    def patience(self) -> int:
+        """Wait longer, the less the independent trips agree."""
+        n_confirmations = self._standings.n_confirmations()
+        if n_confirmations < 3:
+            per_variable = PATIENCE
+        elif n_confirmations < self._standings.n_independent:
+            per_variable = PATIENCE_CONFIRMED
+        else:
+            per_variable = PATIENCE_UNANIMOUS
+        return int(per_variable * max(self._field.box.dim, 2, self._field.n_sources / 15))
+
+    def details(self) -> dict[str, Any]:
+        has_answer = self.best.violation == 0 and math.isfinite(self.best.value)
+        return {"n_confirmations": max(self._standings.n_confirmations(), int(has_answer))}

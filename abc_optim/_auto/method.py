@@ -1,0 +1,34 @@
+"""The recipe for `auto`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .._core.box import Box
+from .._core.colony import Colony
+from .._core.draws import Draws
+from .._core.mixed_move import Mixed
+from .._core.phases import Employed, Onlookers, Scout
+from .._core.search import Search
+from .._core.selection import Rank
+from .._core.sources import Sources
+from .._method import Method
+from .._parts import FORAGERS
+from .._types import Array
+from .hive import Hive
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    @property
+    def options(self) -> dict[str, Any]:
+        return {"foragers": FORAGERS, "limit": None}
+
+    def _build(
+        self, box: Box, draws: Draws, start: Array, n_sources: int, options: Mapping[str, Any]
+    ) -> Search:
+        sources = Sources(box, draws, n_sources)
+        move = Mixed(sources)
+        limit = n_sources * box.dim if options["limit"] is None else options["limit"]
+        phases = [Employed(move), Onlookers(move, Rank(sources)), Scout(sources, limit)]
+        return Hive(Colony(sources, start, [move], phases), options["foragers"])

@@ -1,0 +1,123 @@
+"""The crews that sample a Gaussian."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from .._core.box import Box
+from .._core.chart import Chart
+from .._core.covariance import Covariance, FullCovariance
+from .._core.gaussian import Gaussian
+from .._core.ranking import outranks
+from .._core.relay import Record
+from .._types import Array
+from .crew import Crew, Trip
+from .frames import LARGEST_DENSE_DIM
+
+SIZE_FACTOR = 4.5  # times CMA-ES's usual population
+WIDE_DEVIATION = 0.18  # of the box
+_MOST_DOUBLINGS = 6
+_MOST_NUMBERS = 2**22  # in one generation
+COOLING = 0.3
+_MOST_COOLINGS = 5
+OPTIMISM = 15
+STALL_A, STALL_B = 5, 10
+TRAILING_SHARE, NEAR_SHARE, NEAR_LEADING_SHARE, NEAR_DEVIATION, NEAR_SIZE = 0.6, 0.07, 0.5, 0.1, 1.2
+
+
+class WideOnlookers(Crew):
+    """Search the whole box, with twice the population on each trip, as IPOP-CMA-ES does."""
+
+    def share(self) -> float:
+        return 1 if self.holds_best or not self.n_trips else TRAILING_SHARE
+
+    def set_out(self) -> Trip:
+        field, dim = self.field, self.field.box.dim
+        box, chart = field.box, None
+        knees = field.draw_knees(logarithmic=self.n_trips % 2 == 1)
+        if knees.any():
+            low, high = box.limits()
+            chart = Chart(box, low, np.arange(dim), knees)
+            box = _box_like(box, chart.to_inner(low), chart.to_inner(high))
+        size = max(SIZE_FACTOR * _usual_size(dim), field.n_sources)
+        size *= 2 ** min(self.n_trips, _MOST_DOUBLINGS)
+        mean = box.from_unit(field.rng.uniform(0.2, 0.8, dim))
+        gaussian = self._launch(box, mean, WIDE_DEVIATION, size)
+        if chart:
+            chart.inner = gaussian
+        return Trip(chart or gaussian, Record(dim), is_independent=True)
+
+    def _launch(self, box: Box, mean: Array, deviation: float, size: float) -> Gaussian:
+        low, high = box.limits()
+        kind = FullCovariance if box.dim <= LARGEST_DENSE_DIM else Covariance
+        size = max(min(size, _MOST_NUMBERS // box.dim), 4)
+        covariance = kind(deviation * (high - low))
+        self._gaussian = Gaussian(box, self.field.draws, mean, covariance, 2 * int(size / 2))
+        self._medians: deque[tuple[int, float]] = deque()  # by generation
+        self._best_median = (math.nan, math.inf)
+        self._stalled_since = self._n_coolings = 0
+        return self._gaussian
+
+    def should_return(self, record: Record) -> bool:
+        leader, median = self._gaussian.last_generation()
+        self._cool_if_stalled(median)
+        if self._n_coolings > _MOST_COOLINGS:
+            return True
+        # On a constraint's edge half the samples may be infeasible, and say nothing of values.
+        height = leader[1] or leader[0]
+        reach = (
+            self._recent_highest(height if median[1] and not leader[1] else median[1] or median[0])
+            - height
+        )
+        return reach <= 1e-14 * abs(height) or self.standings.is_futile(record, reach, OPTIMISM)
+
+    def _cool_if_stalled(self, median: tuple[float, float]) -> None:
+        """Shrink a Gaussian that hovers over ruggedness finer than itself, to make it land."""
+        gaussian = self._gaussian
+        if outranks(*median, *self._best_median):
+            self._best_median, self._stalled_since, self._n_coolings = median, gaussian.cycle, 0
+        elif gaussian.cycle - self._stalled_since > self._generations(STALL_A, STALL_B):
+            gaussian.sigma *= COOLING
+            self._stalled_since = gaussian.cycle
+            self._n_coolings += 1
+
+    def _recent_highest(self, median: float) -> float:
+        """Return the highest of the recent medians, or inf until there are enough of them."""
+        generation, medians = self._gaussian.cycle, self._medians
+        medians.append((generation, math.inf if math.isnan(median) else median))
+        horizon = generation - self._generations(5, 10)
+        while len(medians) > 1 and medians[1][0] <= horizon:
+            medians.popleft()
+        return max(value for _, value in medians) if medians[0][0] <= horizon else math.inf
+
+    def _generations(self, least: float, samples_per_variable: float) -> float:
+        return least + samples_per_variable * self._gaussian.dim / self._gaussian.size
+
+
+class NearOnlookers(WideOnlookers):
+    """Search around the best point with a small population, at a scale drawn for each trip."""
+
+    def share(self) -> float:
+        return NEAR_LEADING_SHARE if self.holds_best else NEAR_SHARE
+
+    def set_out(self) -> Trip:
+        field, dim = self.field, self.field.box.dim
+        size = max(NEAR_SIZE * _usual_size(dim) * 2 ** field.rng.random(), field.n_sources / 2)
+        deviation = NEAR_DEVIATION * 0.03 ** field.rng.random()
+        gaussian = self._launch(field.box, self.standings.best.position(), deviation, size)
+        return Trip(gaussian, Record(dim))
+
+
+def _usual_size(dim: int) -> float:
+    return 4 + 3 * math.log(dim)
+
+
+def _box_like(box: Box, low: Array, high: Array) -> Box:
+    """Return a box of positions with other limits, but the same integer coordinates."""
+    is_integer = np.asarray(box.is_integer, bool)
+    return Box(
+        np.where(is_integer, np.ceil(low), low),
+        np.where(is_integer, np.floor(high), high),
+        is_integer,
+    )

@@ -1,0 +1,16 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .box import Box
+from .search import Search
+
+class Chart(Search):
+    inner: Search
+    def __init__(
+        self,
+        box: Box,
+        base: NDArray[np.float64],
+        moving: NDArray[np.intp],
+        knees: NDArray[np.float64],
+    ) -> None: ...
+    def to_inner(self, position: NDArray[np.float64]) -> NDArray[np.float64]: ...

@@ -1,0 +1,3 @@
+from .moves import Move
+
+class Mixed(Move): ...

@@ -1,0 +1,113 @@
+"""Several searches that take turns on one budget."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, NAN
+from libc.string cimport memcpy
+
+from .ranking cimport Score, is_better
+from .search cimport CYCLE_END, FINISHED, PROPOSED, WAITING, Search, Ticket
+from .state cimport Stateful
+
+
+cdef class Record(Stateful):
+    """The best position offered so far."""
+
+    cdef public:
+        double[::1] coordinates
+        double value, violation
+        long long n_offers, n_improvements
+
+    def __init__(self, Py_ssize_t dim):
+        self.coordinates = np.full(dim, np.nan)
+        self.value, self.violation = NAN, INFINITY
+
+    cdef void offer(self, const double* position, Score score) noexcept nogil:
+        if self.n_offers == 0 or is_better(score, Score(self.value, self.violation)):
+            memcpy(&self.coordinates[0], position, self.coordinates.shape[0] * sizeof(double))
+            self.value, self.violation = score.value, score.violation
+            self.n_improvements += self.n_offers > 0
+        self.n_offers += 1
+
+    def score(self):
+        return self.value, self.violation
+
+    def position(self):
+        return np.array(self.coordinates)
+
+
+cdef class Relay(Search):
+    """A subclass's `next_turn` sets who is on duty, and the record to which it reports.
+
+    The colony is always there: it flies whenever the search on duty would make a caller wait.
+    """
+
+    cdef public:
+        Search colony, on_duty
+        Record best, colony_best, duty_best
+        long long cycle_growth, longest_cycle
+        long long until_cycle_end  # in proposals; a cycle ends at the next pause after that
+        bint is_between_cycles, has_finished
+
+    def __init__(self, Search colony, Py_ssize_t dim, cycle_growth, longest_cycle):
+        self.cycle_growth, self.longest_cycle = cycle_growth, longest_cycle
+        self.colony = self.on_duty = colony
+        self.best = Record(dim)
+        self.colony_best = self.duty_best = Record(dim)
+
+    def next_turn(self):
+        """Called at the start of each cycle, and when the search on duty has finished."""
+        raise NotImplementedError
+
+    def share_with_colony(self, Record record):
+        self.colony.adopt(&record.coordinates[0], Score(record.value, record.violation))
+
+    cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
+        cdef int signal
+        cdef bint is_colony
+        if self.is_between_cycles:
+            self.until_cycle_end = min(self.cycle * self.cycle_growth, self.longest_cycle)
+            self.is_between_cycles = False
+            self.call_next_turn()
+        while True:
+            is_colony = self.on_duty is self.colony
+            signal = self.on_duty.propose(position, ticket, force and is_colony)
+            while force and not is_colony and signal == WAITING:
+                if self.colony.propose(position, ticket, True) == PROPOSED:
+                    signal, is_colony = PROPOSED, True
+            if signal == WAITING:
+                return WAITING
+            if signal == PROPOSED:
+                ticket.from_colony = is_colony
+                self.until_cycle_end -= self.until_cycle_end > 0
+                return PROPOSED
+            self.has_finished = signal == FINISHED
+            if self.until_cycle_end == 0:
+                self.is_between_cycles = True
+                self.cycle += 1
+                return CYCLE_END
+            if signal == FINISHED:
+                self.call_next_turn()
+
+    cdef int call_next_turn(self) except -1 nogil:
+        with gil:
+            self.next_turn()
+        return 0
+
+    cdef int observe(
+        self, const double* position, const Ticket* ticket, Score score
+    ) except -1 nogil:
+        self.best.offer(position, score)
+        if ticket.from_colony:
+            self.colony_best.offer(position, score)
+            return self.colony.observe(position, ticket, score)
+        self.duty_best.offer(position, score)
+        return self.on_duty.observe(position, ticket, score)
+
+    cdef int adopt(self, const double* position, Score score) except -1 nogil:
+        self.best.offer(position, score)
+        self.colony_best.offer(position, score)
+        return self.colony.adopt(position, score)
+
+    def population(self):
+        return self.colony.population()
