@@ -121,6 +121,7 @@ class Descent(BatchedSearch):
         return slopes * factors
 
     def _change_of(self, slopes: Array) -> Array:
+        assert self._slopes is not None
         return np.where(self._pinned, 0, slopes - self._slopes)
 
     def _search_line(self, slopes: Array) -> None:
@@ -169,14 +170,14 @@ class Descent(BatchedSearch):
         has_moved = (np.abs(x - self._x) > resolution).any()
         gain = self._height - height
         on_bound = (x == self._low) | (x == self._high)
-        newly_pinned = np.flatnonzero(on_bound & ~self._pinned)
+        newly_pinned = np.flatnonzero(on_bound & ~self._pinned).tolist()
         for j in newly_pinned:
             self._frame.pin(j)
         self._x, self._height, self._pinned = x, height, on_bound
-        self._step = None if len(newly_pinned) else step
+        self._step = None if newly_pinned else step
         self.recent_gains.append(gain)
 
-        if (length and has_moved and gain > 4 * EPS * abs(height)) or (len(newly_pinned) and gain):
+        if (length and has_moved and gain > 4 * EPS * abs(height)) or (newly_pinned and gain):
             self._go_on(length, gain)
         elif not (self._is_central and length and not has_moved):
             self._try_again()

@@ -4,6 +4,8 @@ import math
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from .._core.colony import Colony
 from .._core.relay import Relay
 from .crew import Crew, Field, Trip
@@ -40,7 +42,7 @@ class Hive(Relay):
         if "onlookers" in foragers:
             crews += [WideOnlookers(field), NearOnlookers(field)]
         wide = crews[0] if crews else None
-        has_reals = not all(field.box.is_integer)
+        has_reals = not np.all(field.box.is_integer)
         if "employed" in foragers or not (crews or has_reals):
             crews += [Surveyors(field), EmployedBees(field, self.colony, self.colony_best)]
         if "scouts" in foragers and has_reals:

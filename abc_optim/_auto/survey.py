@@ -73,7 +73,7 @@ class Survey(BatchedSearch):
         floors = rises[:, 1:-1] - curvatures * (vertices - t[:, 1:-1]) ** 2
         floors[~((slopes[:, :-1] < 0) & (slopes[:, 1:] > 0) & np.isfinite(floors))] = np.inf
         k = floors.argmin(axis=1)
-        return np.where(floors[rows, k] < -1e-6 * self._aims, vertices[rows, k], middles)
+        return np.where(floors[rows, k] < -1e-6 * self._aims, vertices[rows, k], middles)  # type: ignore[no-any-return]
 
     def _take_samples(self, rises: Array) -> None:
         rises = np.where(np.isfinite(rises), rises, self._rises.max(axis=1))  # undefined is high
