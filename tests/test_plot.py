@@ -158,6 +158,14 @@ def test_colony_shows_the_sources_and_the_best_point(ax):
     assert_array_equal(ax.lines[0].get_xydata(), [result.x])
 
 
+def test_colony_takes_a_vectorized_function_with_arguments(ax):
+    def bowl(x, centre):
+        return (x[0, :] - centre) ** 2 + (x[1, :] - centre) ** 2
+
+    plot.colony(bowl, BOX, ax, resolution=9, vectorized=True, args=(1,), rng=0)
+    assert_allclose(ax.lines[0].get_xydata(), [[1, 1]], atol=0.05)
+
+
 def test_animation_has_a_frame_for_each_cycle(ax, tmp_path):
     problem = get_problem("camel")
     animation = plot.animate_colony(problem, ax=ax, resolution=9, maxiter=3, rng=0)

@@ -108,9 +108,7 @@ def colony(
     >>> from abc_optim.benchmark import get_problem
     >>> ax = plot.colony(get_problem("branin"), method="gabc", rng=0)
     """
-    resolution = _check_resolution(resolution)
-    cycles = _record_cycles(func, bounds, settings)
-    ax = landscape(func, bounds, ax, args=settings.get("args", ()), resolution=resolution)
+    ax, cycles = _run_over_landscape(func, bounds, ax, resolution, settings)
     # A source keeps the colour of the cycle in which it arrived.
     points = np.vstack([cycle.population for cycle in cycles])
     numbers = np.concatenate([[cycle.nit] * len(cycle.population) for cycle in cycles])
@@ -147,9 +145,7 @@ def animate_colony(
         file, and ``to_jshtml()`` suits a notebook.
     """
     interval = check_real("interval", interval, 1)
-    resolution = _check_resolution(resolution)
-    cycles = _record_cycles(func, bounds, settings)
-    ax = landscape(func, bounds, ax, args=settings.get("args", ()), resolution=resolution)
+    ax, cycles = _run_over_landscape(func, bounds, ax, resolution, settings)
     (sources,) = ax.plot([], [], "o", color="gold", markeredgecolor="black", clip_on=False)
     (best,) = ax.plot([], [], **BEST_MARKER)
 
@@ -160,6 +156,20 @@ def animate_colony(
         return [sources, best]
 
     return FuncAnimation(ax.figure.figure, draw, cycles, interval=interval)
+
+
+def _run_over_landscape(
+    func: Function, bounds: Any, ax: Axes | None, resolution: int, settings: dict[str, Any]
+) -> tuple[Axes, list[OptimizeResult]]:
+    def at_one_point(x: Any, *args: Any) -> Any:
+        return func(x[:, np.newaxis], *args)
+
+    resolution = _check_resolution(resolution)
+    cycles = _record_cycles(func, bounds, settings)
+    drawn = at_one_point if settings.get("vectorized") else func
+    return landscape(
+        drawn, bounds, ax, args=settings.get("args", ()), resolution=resolution
+    ), cycles
 
 
 def _check_resolution(resolution: int) -> int:
