@@ -10,6 +10,11 @@ from .search cimport CYCLE_END, FINISHED, PROPOSED, WAITING, Search, Ticket
 from .state cimport Stateful
 
 
+cdef enum:
+    COLONY
+    ON_DUTY
+
+
 cdef class Record(Stateful):
     """The best position offered so far."""
 
@@ -78,7 +83,7 @@ cdef class Relay(Search):
             if signal == WAITING:
                 return WAITING
             if signal == PROPOSED:
-                ticket.from_colony = is_colony
+                ticket.forager = COLONY if is_colony else ON_DUTY
                 self.until_cycle_end -= self.until_cycle_end > 0
                 return PROPOSED
             self.has_finished = signal == FINISHED
@@ -98,7 +103,7 @@ cdef class Relay(Search):
         self, const double* position, const Ticket* ticket, Score score
     ) except -1 nogil:
         self.best.offer(position, score)
-        if ticket.from_colony:
+        if ticket.forager == COLONY:
             self.colony_best.offer(position, score)
             return self.colony.observe(position, ticket, score)
         self.duty_best.offer(position, score)

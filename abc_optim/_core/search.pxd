@@ -11,7 +11,7 @@ cpdef enum Signal:
 
 cdef struct Ticket:
     # What a search must know of a proposal when its result comes back.
-    bint from_colony
+    int forager  # for a search that wraps others
     int phase
     int choice
     bint is_retry
