@@ -1,28 +1,39 @@
 """Artificial Bee Colony optimization for SciPy and scikit-learn."""
 
-from typing import TYPE_CHECKING, Any
-
-from ._catalog import METHODS
-from ._checkpoint import read_checkpoint
-from ._method import Method
-from ._minimize import abc_minimize
-from ._optimizer import ABCOptimizer
-
-if TYPE_CHECKING:
-    from .model_selection import ABCSearchCV
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
 __all__ = ["METHODS", "ABCOptimizer", "ABCSearchCV", "Method", "abc_minimize", "read_checkpoint"]
 
+# Each name is loaded on first use, so that nobody waits for scikit-learn without needing it, and
+# a worker process, which needs none of them, does not wait for SciPy.
+_HOMES = {
+    "METHODS": "._catalog",
+    "ABCOptimizer": "._optimizer",
+    "ABCSearchCV": ".model_selection",
+    "Method": "._method",
+    "abc_minimize": "._minimize",
+    "read_checkpoint": "._checkpoint",
+}
+_SUBMODULES = "benchmark", "compat", "model_selection", "plot"
 
-def __getattr__(name: str) -> Any:
-    if name == "ABCSearchCV":  # loaded on first use, because scikit-learn is slow to import
-        from .model_selection import ABCSearchCV
+if TYPE_CHECKING:
+    from ._catalog import METHODS
+    from ._checkpoint import read_checkpoint
+    from ._method import Method
+    from ._minimize import abc_minimize
+    from ._optimizer import ABCOptimizer
+    from .model_selection import ABCSearchCV
+else:
 
-        return ABCSearchCV
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name):
+        if name in _HOMES:
+            return globals().setdefault(name, getattr(import_module(_HOMES[name], __name__), name))
+        if name in _SUBMODULES:
+            return import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+    def __dir__():
+        return sorted({*globals(), *__all__})
