@@ -1,0 +1,94 @@
+"""What workers gain: timed on this machine with two, and simulated for a cluster.
+
+python benchmarks/parallel.py [timed] [simulated]
+"""
+
+import argparse
+import heapq
+import statistics
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+from distributed import Client, LocalCluster
+from scipy.optimize import rosen
+
+from abc_optim import abc_minimize
+
+BOUNDS = [(-5, 5)] * 10
+CLUSTER_SIZES = 8, 64, 512
+
+
+def slow(x):
+    time.sleep(0.02)
+    return x @ x
+
+
+def seconds(workers, **settings):
+    started = time.perf_counter()
+    abc_minimize(slow, BOUNDS, workers=workers, maxfev=300, rng=0, **settings)
+    return time.perf_counter() - started
+
+
+def timed():
+    alone = seconds(1)
+    print("| 300 evaluations of 20 ms, two workers | Speed-up |\n|---|---|")
+
+    def report(name, workers, **settings):
+        print(f"| {name} | {alone / seconds(workers, **settings):.2f} |", flush=True)
+
+    report("`workers=2`, starting the processes", 2)
+    report("`workers=2`, a later call", 2)
+    report('`workers=2`, a later call, `method="abc"`', 2, method="abc")
+    with ProcessPoolExecutor(2) as executor:
+        report("a `ProcessPoolExecutor`", executor)
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        report("a running Dask `LocalCluster`", client)
+
+
+def batch_widths(**settings):
+    """Return the widths of the batches in a real run."""
+    widths = []
+
+    def objective(columns):
+        widths.append(columns.shape[1])
+        return rosen(columns)
+
+    abc_minimize(objective, BOUNDS, vectorized=True, maxfev=50_000, rng=0, **settings)
+    return widths
+
+
+def efficiency(widths, n_workers, draw_durations):
+    """Return the share of the time that workers are busy, if each takes a point when it is free."""
+    busy = elapsed = 0
+    for width in widths:
+        durations, free_at = draw_durations(width), [0.0] * min(n_workers, width)
+        for duration in durations:
+            heapq.heapreplace(free_at, free_at[0] + duration)
+        busy, elapsed = busy + sum(durations), elapsed + max(free_at)
+    return busy / (n_workers * elapsed)
+
+
+def simulated():
+    uneven = partial(np.random.default_rng(0).lognormal, 0, 0.25)
+    print("| Method | `n_sources` | Median width |", *(f"{n} workers |" for n in CLUSTER_SIZES))
+    print("|---|---|---|" + "---|" * len(CLUSTER_SIZES))
+    for method in ("auto", "gabc"):
+        for n_sources in (None, 64, 512, 2048):
+            widths = batch_widths(method=method, n_sources=n_sources)
+            typical = statistics.median(np.repeat(widths, widths))  # of the batch that a point is in
+            cells = [
+                f"{efficiency(widths, n, np.ones):.0%} ({efficiency(widths, n, uneven):.0%}) |"
+                for n in CLUSTER_SIZES
+            ]
+            print(f"| `{method}` | {n_sources or 'default'} | {typical:.0f} |", *cells)
+
+
+if __name__ == "__main__":
+    parts = {"timed": timed, "simulated": simulated}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    for part in parser.parse_args().parts:
+        parts[part]()
