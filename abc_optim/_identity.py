@@ -1,41 +1,56 @@
 """What a checkpoint must agree with: the arguments that say which problem and search it records."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
-from ._catalog import METHODS
+from ._catalog import METHODS, find_method
 from ._constraints import Linear
 from ._evaluation import Evaluator
 from ._fingerprint import fingerprint
+from ._method import Method
 from ._plan import Plan
 
 
-def describe_problem(evaluator: Evaluator, plan: Plan, **settings: Any) -> dict[str, Any]:
+def describe_problem(
+    evaluator: Evaluator, plan: Plan, method: object, **settings: Any
+) -> dict[str, Any]:
     """Return the problem as JSON, with None for whatever the call left out.
 
-    `settings` are as the user gave them, because their defaults may change between releases.
+    `method` and `settings` are as the user gave them: defaults may change between releases.
     """
-    box, method = plan.box, plan.method
+    box = plan.box
     constraints = [
         (each.lower, each.upper, each.matrix if isinstance(each, Linear) else None)
         for each in evaluator.constraints
     ]
-    recipe = {field.name: getattr(method, field.name) for field in fields(method)}
     return {
         "bounds": np.column_stack([box.lower, box.upper]).tolist(),
         "integrality": np.flatnonzero(box.integrality).tolist(),
         "constraints": fingerprint(constraints) if constraints else None,
         "args": fingerprint(evaluator.args) if evaluator.args else None,
-        "method": method.name if method == METHODS.get(method.name) else fingerprint(recipe),
+        "method": _name_or_digest(find_method(method)),
+        "surrogate": plan.surrogate or None,
         "init": plan.init if isinstance(plan.init, str) else fingerprint(plan.init),
         "x0": None if plan.x0 is None else plan.x0.tolist(),
         **{name: _as_json(value) or None for name, value in settings.items()},
     }
 
 
+def _name_or_digest(method: Method) -> str:
+    if method == METHODS.get(method.name):
+        return method.name
+    return fingerprint({field.name: getattr(method, field.name) for field in fields(method)})
+
+
 def _as_json(value: Any) -> Any:
-    if hasattr(value, "items"):
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, Mapping):
         return {name: _as_json(entry) for name, entry in value.items()}
-    return value if value is None or isinstance(value, str) else float(value)
+    if np.iterable(value):
+        return sorted(value) if isinstance(value, set | frozenset) else list(map(_as_json, value))
+    return float(value) if math.isfinite(value) else str(float(value))

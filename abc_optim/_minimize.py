@@ -59,6 +59,7 @@ def abc_minimize(
     on_error: Literal["raise", "skip"] = "raise",
     rng: Seed = None,
     seed: Seed = None,
+    surrogate: bool = False,
     strategy: object = None,
     mutation: object = None,
     recombination: object = None,
@@ -135,6 +136,9 @@ def abc_minimize(
         one warning at the end says how many did.
     rng, seed : int, numpy.random.Generator or numpy.random.RandomState, optional
         Two names for the source of randomness. The default is NumPy's global state.
+    surrogate : bool, default False
+        Let a Gaussian process choose among many moves before each evaluation. It costs
+        milliseconds a point, and pays for a costly function with a budget of a few hundred calls.
     strategy, mutation, recombination : optional
         Settings of differential evolution. They do not apply to a colony and give a warning.
 
@@ -155,6 +159,8 @@ def abc_minimize(
             for each 1% of growth in evaluations.
         ``jac``
             An estimate of the gradient, if polish found ``x``.
+        ``n_confirmations``
+            With ``method="auto"``: how many independent searches reached the best value.
         ``constr``, ``constr_violation`` and ``maxcv``
             With constraints: how far ``x`` is outside each, and the largest of those (twice).
 
@@ -185,7 +191,7 @@ def abc_minimize(
         skips_errors=check_choice("on_error", on_error, ["raise", "skip"]) == "skip",
     )
     sizes = {"n_sources": n_sources, "popsize": popsize}
-    plan = make_plan(box, method, options, init=init, x0=x0, **sizes)
+    plan = make_plan(box, method, options, init=init, x0=x0, surrogate=surrogate, **sizes)
     limits = make_limits(
         box, maxfev=maxfev, maxiter=maxiter, maxtime=maxtime, target=target, tol=tol, atol=atol
     )
@@ -198,7 +204,7 @@ def abc_minimize(
         pool = resources.enter_context(closing(choose_workers(workers, evaluator, vectorized)))
         journal = None
         if checkpoint is not None:
-            problem = describe_problem(evaluator, plan, options=options, **sizes)
+            problem = describe_problem(evaluator, plan, method, options=options, **sizes)
             is_seeded = rng is not None or seed is not None
             journal = resources.enter_context(
                 open_journal(checkpoint, problem, run_seed, is_seeded)

@@ -31,7 +31,7 @@ class ABCOptimizer:
     ----------
     bounds : sequence of (low, high) pairs, or scipy.optimize.Bounds
         Finite limits for each variable.
-    method, options, n_sources, popsize, x0, init, integrality, rng, seed
+    method, options, n_sources, popsize, x0, init, integrality, surrogate, rng, seed
         As for `abc_minimize`.
 
     Examples
@@ -56,12 +56,20 @@ class ABCOptimizer:
         x0: ArrayLike | None = None,
         init: str | ArrayLike = "latinhypercube",
         integrality: ArrayLike | None = None,
+        surrogate: bool = False,
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
         box = parse_bounds(bounds, integrality)
         plan = make_plan(
-            box, method, options, n_sources=n_sources, popsize=popsize, init=init, x0=x0
+            box,
+            method,
+            options,
+            n_sources=n_sources,
+            popsize=popsize,
+            init=init,
+            x0=x0,
+            surrogate=surrogate,
         )
         run_seed = draw_seed(rng, seed)
         self._gate = plan.open_gate(run_seed)

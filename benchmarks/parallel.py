@@ -43,7 +43,9 @@ def timed():
     report('`workers=2`, a later call, `method="abc"`', 2, method="abc")
     with ProcessPoolExecutor(2) as executor:
         report("a `ProcessPoolExecutor`", executor)
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client:
         report("a running Dask `LocalCluster`", client)
 
@@ -78,7 +80,9 @@ def simulated():
     for method in ("auto", "gabc"):
         for n_sources in (None, 64, 512, 2048):
             widths = batch_widths(method=method, n_sources=n_sources)
-            typical = statistics.median(np.repeat(widths, widths))  # of the batch that a point is in
+            typical = statistics.median(
+                np.repeat(widths, widths)
+            )  # of the batch that a point is in
             cells = [
                 f"{efficiency(widths, n, np.ones):.0%} ({efficiency(widths, n, uneven):.0%}) |"
                 for n in CLUSTER_SIZES

@@ -146,6 +146,15 @@ def test_a_file_of_format_1_still_resumes(path):
     assert result.fun <= record.fun.min()
 
 
+@pytest.mark.parametrize(
+    "settings", [{"surrogate": True}, {"options": {"foragers": {"scouts"}, "limit": np.inf}}]
+)
+def test_other_searches_resume_too(path, settings):
+    run(Objective(), path, maxfev=25, **settings)
+    result = run(Objective(5), path, maxfev=30, **settings)
+    assert_same_run(result, run(Objective(), None, maxfev=30, **settings))
+
+
 def test_an_unseeded_run_keeps_its_seed(path):
     first = run(Objective(), path, rng=None)
     assert_same_run(run(Objective(0), path, rng=None), first)
@@ -162,6 +171,7 @@ def test_an_unseeded_run_keeps_its_seed(path):
         {"n_sources": 7},
         {"x0": [0, 0, 0]},
         {"init": "random"},
+        {"surrogate": True},
         {"seed": 1, "rng": None},
         {"args": (np.array([1, 2, 4]),)},
         {"constraints": LinearConstraint([1, 1, 1], ub=1)},
