@@ -21,6 +21,7 @@ _ORDERED_WEIGHT = _Prior(6.0, 1.8)
 _CATEGORICAL_WEIGHT = _Prior(1.0, 1.8)
 _AMPLITUDE = _Prior(1.0, 1.0)
 _NOISE = _Prior(0.01, 1.5)
+_PENDING_NOISE = 1e-6  # next to none, so that a second point nearby promises nothing
 _MAX_SPREADS = 4  # from the median; this also keeps the covariance positive definite
 _TUNING_STEPS = 3
 
@@ -70,7 +71,8 @@ class GaussianProcess:
         """
         amplitude, noise = np.exp(self._logs[-2:])
         known = _columns(np.vstack([x, pending]))
-        covariance = self._covariance(known, known)[0] + noise * np.eye(known.shape[1])
+        noises = np.repeat([noise, _PENDING_NOISE * amplitude], [len(x), len(pending)])
+        covariance = self._covariance(known, known)[0] + np.diag(noises)
         whitening = kriging.whitening_matrix(covariance)
         cross = self._covariance(known, _columns(np.vstack([pending, queries])))[0]
         whitened = kriging.lower_product(whitening, cross)

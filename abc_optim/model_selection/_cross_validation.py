@@ -1,0 +1,82 @@
+"""Fitting candidates on every fold, through joblib."""
+
+import traceback
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.model_selection._validation import _fit_and_score
+from sklearn.utils.parallel import Parallel, delayed
+
+from ._callbacks import Task
+from ._folds import Folds
+from ._names import accepts
+from ._space import Candidate
+from ._trial import FoldResult, Trial
+
+
+def open_workers(n_jobs: int | None, pre_dispatch: int | str) -> Any:
+    """Return a Parallel that gives results as they finish, if its backend can."""
+    try:
+        return Parallel(n_jobs, pre_dispatch=pre_dispatch, return_as="generator_unordered")
+    except ValueError:
+        return Parallel(n_jobs, pre_dispatch=pre_dispatch)
+
+
+class CrossValidator:
+    """`options` are the arguments of scikit-learn's _fit_and_score that all fits share."""
+
+    def __init__(
+        self, workers: Any, task: Task, folds: Folds, n_candidates: int, **options: Any
+    ) -> None:
+        self._workers, self._task, self._folds = workers, task, folds
+        self._n_candidates, self._options = n_candidates, options
+
+    def run(
+        self, candidates: dict[int, Candidate], may_start: Callable[[], bool]
+    ) -> Iterator[Trial]:
+        """Yield each trial as it finishes. The candidates are keyed by their row in the results."""
+        n_folds = len(self._folds)
+        hooks = {
+            (row, fold): self._task.hooks_for_fit(row * n_folds + fold)
+            for row in candidates
+            for fold in range(n_folds)
+        }
+
+        def jobs() -> Iterator[Any]:
+            for row, candidate in candidates.items():
+                if not may_start():
+                    return
+                for fold, (train, test) in enumerate(self._folds):
+                    yield delayed(_fit_fold)(
+                        train=train,
+                        test=test,
+                        parameters=candidate.params,
+                        candidate_progress=(row, self._n_candidates),
+                        split_progress=(fold, n_folds),
+                        **hooks[row, fold],
+                        **self._options,
+                    )
+
+        finished: dict[int, dict[int, FoldResult]] = {row: {} for row in candidates}
+        for row, fold, result in self._workers(jobs()):
+            finished[row][fold] = result
+            if len(finished[row]) == n_folds:
+                yield Trial(candidates[row], [finished[row][each] for each in range(n_folds)])
+
+
+def _fit_fold(estimator: Any, **options: Any) -> tuple[int, int, FoldResult]:
+    try:
+        result = _fit_and_score(clone(estimator), return_times=True, **options)
+    except Exception:
+        # It catches the errors of fit, but some estimators refuse a value in set_params.
+        if options["error_score"] == "raise" or accepts(estimator, options["parameters"]):
+            raise
+        result = {"fit_error": traceback.format_exc(), "fit_time": 0.0, "score_time": 0.0}
+    for side in ["test_scores"] + ["train_scores"] * options["return_train_score"]:
+        scores = result.get(side, options["error_score"])
+        is_several = isinstance(scores, dict)
+        result[side] = (
+            {str(k): float(v) for k, v in scores.items()} if is_several else float(scores)
+        )
+    return options["candidate_progress"][0], options["split_progress"][0], result

@@ -1,0 +1,52 @@
+"""Reading ``initial_params``."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+from .._arguments import suggest
+from ._dimensions import Choices
+from ._space import Branch, Candidate, SearchSpace
+from ._values import identity
+
+
+def read_initial(given: Any, space: SearchSpace) -> list[Candidate]:
+    """Return the distinct settings, each in the branch that suits it best."""
+    settings = [given] if isinstance(given, Mapping) else given or []
+    candidates = [_place(setting, space) for setting in settings]
+    return list({candidate.key: candidate for candidate in candidates}.values())
+
+
+def _place(setting: Any, space: SearchSpace) -> Candidate:
+    if not isinstance(setting, Mapping):
+        raise TypeError(
+            f"initial_params must be a dict or a list of dicts; got {reprlib.repr(setting)}."
+        )
+    names = sorted({name for branch in space.branches for name in branch})
+    for name in setting:
+        if name not in names:
+            raise ValueError(
+                f"initial_params sets {name!r}, which is not in param_distributions. "
+                f"{suggest(name, names)}"
+            )
+    fitting = [i for i, branch in enumerate(space.branches) if setting.keys() <= branch.keys()]
+    if not fitting:
+        raise ValueError(
+            f"initial_params sets {sorted(setting)} together, but no one dict in "
+            "param_distributions has all of these."
+        )
+    index = min(fitting, key=lambda i: _count_misfits(setting, space.branches[i]))
+    branch = space.branches[index]
+    return Candidate({name: branch[name].own(setting[name]) for name in sorted(setting)}, index)
+
+
+def _count_misfits(setting: Mapping[str, Any], branch: Branch) -> int:
+    """Count the branch's parameters that the setting leaves out or sets to no listed choice."""
+    return sum(
+        name not in setting
+        or (
+            isinstance(dimension, Choices)
+            and identity(dimension.own(setting[name])) not in map(identity, dimension.values)
+        )
+        for name, dimension in branch.items()
+    )

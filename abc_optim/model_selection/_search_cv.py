@@ -1,0 +1,324 @@
+"""ABCSearchCV: the estimator's arguments, its fit and its fitted attributes."""
+
+import math
+import os
+import warnings
+from contextlib import ExitStack, closing, suppress
+from numbers import Integral, Real
+from time import monotonic
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import _fit_context, clone, is_classifier
+from sklearn.metrics._scorer import _MultimetricScorer
+from sklearn.model_selection import check_cv
+from sklearn.model_selection._search import BaseSearchCV
+from sklearn.model_selection._validation import _warn_or_raise_about_fit_failures
+from sklearn.utils._param_validation import Interval
+from sklearn.utils.validation import _check_method_params, indexable
+
+from .._arguments import draw_seed
+from .._catalog import find_method
+from .._journal import Path
+from .._method import Method
+from .._plan import make_plan
+from .._progress import open_bar
+from .._types import Seed
+from ._callbacks import Task
+from ._cross_validation import CrossValidator, open_workers
+from ._folds import draw_folds
+from ._initial import read_initial
+from ._names import check_names
+from ._proposer import Proposer
+from ._record import Record, describe_search
+from ._space import SearchSpace
+from ._trial import Trial, fold_results, metric_names
+from ._tuning import Tuning
+
+_SET_BY_SOME_FITS = (
+    "best_estimator_",
+    "best_index_",
+    "best_params_",
+    "best_score_",
+    "feature_names_in_",
+    "refit_time_",
+)
+
+
+class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
+    """Search hyperparameters with a bee colony whose moves a Gaussian process screens.
+
+    It takes the place of `~sklearn.model_selection.RandomizedSearchCV`, with the same arguments,
+    attributes and methods, and chooses each candidate in the light of the scores so far. No
+    setting is fitted twice.
+
+    Parameters
+    ----------
+    estimator : estimator object
+        The estimator or Pipeline to tune. It is cloned for each fit.
+    param_distributions : dict or list of dicts
+        For each parameter name, a `scipy.stats` distribution, any object with an ``rvs`` method,
+        or a list, tuple, range or array of choices. Numbers are searched in order and other
+        choices as categories. Each candidate comes from one dict of a list.
+    n_iter : int, default 50
+        The number of candidates; scikit-learn's default is 10. A finite space that is no larger
+        is evaluated whole.
+    method : str or Method, default "auto"
+        The colony whose moves are screened: any name in `METHODS`, or a `Method`.
+    batch_size : int, optional
+        How many candidates are chosen together and fitted at once. By default that is the whole
+        first design, then one at a time. To fill many cores, give the number of cores divided by
+        the number of folds.
+    initial_params : dict or list of dicts, optional
+        Settings to try first, which count towards `n_iter`. They are fitted as given: a value
+        may lie outside its distribution, and a parameter left out keeps the estimator's value.
+    max_time : float, optional
+        Seconds after which no further candidate is started. The search then ends normally, with
+        at least one candidate, and refits.
+    checkpoint : str or os.PathLike, optional
+        A file that records each finished candidate. Fitting again resumes from it, on the same
+        folds, and a larger `n_iter` extends it. In a directory, each distinct search keeps a
+        file of its own.
+    scoring : str, callable, list, tuple or dict, optional
+        The metric or metrics; by default, the estimator's ``score``. Of several, the one that
+        `refit` names steers the search, or else the first.
+    n_jobs : int, optional
+        The number of joblib workers, which share candidates and folds. It changes no result.
+    refit : bool, str or callable, default True
+        Whether to fit the best candidate on all the data. With several metrics, the name of the
+        one that decides. A callable takes `cv_results_` and returns `best_index_`.
+    cv : int, splitter or iterable, optional
+        The folds; 5 by default, stratified for a classifier. They are drawn once for each fit.
+    verbose : int, default 0
+        1 shows a progress bar with the best score. 2 or more also logs each fit.
+    pre_dispatch : int or str, default "2*n_jobs"
+        How many fits joblib queues ahead.
+    random_state : int, RandomState or Generator, optional
+        With `batch_size`, this decides the candidates.
+    error_score : "raise" or float, default nan
+        The score reported for a fit that fails. Whatever the number, the search steers away.
+    return_train_score : bool, default False
+        Whether `cv_results_` includes the scores on the training rows.
+
+    Attributes
+    ----------
+    cv_results_ : dict of arrays
+        A row for each candidate, in the order proposed, with RandomizedSearchCV's columns. After
+        an interrupt or an error, this and `best_params_` describe the finished candidates.
+    best_estimator_ : estimator
+        The best candidate, fitted on all the data. Only with `refit`.
+    best_score_ : float
+        Its mean test score. Not with a callable `refit`.
+    best_params_ : dict
+        Its parameters. With several metrics, only with `refit`.
+    best_index_ : int
+        Its row in `cv_results_`.
+    scorer_ : callable or dict
+        The scorer, or one for each metric.
+    n_splits_ : int
+        The number of folds.
+    refit_time_ : float
+        The seconds that the refit took.
+    multimetric_ : bool
+        Whether there are several metrics.
+    classes_, n_features_in_, feature_names_in_
+        Those of `best_estimator_`.
+
+    See Also
+    --------
+    abc_minimize : With ``surrogate=True``, the same search for any expensive function.
+
+    Examples
+    --------
+    >>> from scipy.stats import loguniform
+    >>> from sklearn.datasets import load_iris
+    >>> from sklearn.svm import SVC
+    >>> from abc_optim import ABCSearchCV
+    >>> space = {"C": loguniform(1e-3, 1e3), "gamma": loguniform(1e-4, 10)}
+    >>> search = ABCSearchCV(SVC(), space, n_iter=20, random_state=0)
+    >>> bool(search.fit(*load_iris(return_X_y=True)).best_score_ > 0.97)
+    True
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        **BaseSearchCV._parameter_constraints,
+        "param_distributions": [dict, list, tuple],
+        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "method": [str, Method],
+        "batch_size": [Interval(Integral, 1, None, closed="left"), None],
+        "initial_params": [dict, list, tuple, None],
+        "max_time": [Interval(Real, 0, math.inf, closed="right"), None],
+        "checkpoint": [str, os.PathLike, None],
+        "random_state": ["random_state", np.random.Generator],
+    }
+
+    def __init__(
+        self,
+        estimator: Any,
+        param_distributions: Any,
+        *,
+        n_iter: int = 50,
+        method: str | Method = "auto",
+        batch_size: int | None = None,
+        initial_params: Any = None,
+        max_time: float | None = None,
+        checkpoint: Path | None = None,
+        scoring: Any = None,
+        n_jobs: int | None = None,
+        refit: Any = True,
+        cv: Any = None,
+        verbose: int = 0,
+        pre_dispatch: int | str = "2*n_jobs",
+        random_state: Seed = None,
+        error_score: float | str = np.nan,
+        return_train_score: bool = False,
+    ) -> None:
+        self.param_distributions = param_distributions
+        self.n_iter = n_iter
+        self.method = method
+        self.batch_size = batch_size
+        self.initial_params = initial_params
+        self.max_time = max_time
+        self.checkpoint = checkpoint
+        self.random_state = random_state
+        super().__init__(
+            estimator=estimator,
+            scoring=scoring,
+            n_jobs=n_jobs,
+            refit=refit,
+            cv=cv,
+            verbose=verbose,
+            pre_dispatch=pre_dispatch,
+            error_score=error_score,
+            return_train_score=return_train_score,
+        )
+
+    # BaseSearchCV.fit is replaced because it cannot work in batches: it would split anew for
+    # each, lose a batch in which every fit fails, and keep no row after an interrupt.
+    @_fit_context(prefer_skip_nested_validation=False)  # type: ignore[untyped-decorator]
+    def fit(self, X: Any, y: Any = None, **params: Any) -> Self:
+        """Run the search, and refit the best candidate.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
+            The training data.
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), optional
+            The targets.
+        **params : dict
+            Such as ``sample_weight`` and ``groups``, for the estimator, the scorer and the
+            splitter. Those with an entry for each sample are split along with `X`.
+
+        Returns
+        -------
+        self : ABCSearchCV
+            The fitted search.
+        """
+        X, y = indexable(X, y)
+        params = _check_method_params(X, params=params)
+        routed = self._get_routed_params_for_fit(params)
+        weights = params.get("sample_weight")
+        data = {"X": X, "y": y, "metadata": None if weights is None else {"sample_weight": weights}}
+
+        with Task.root(self).running(**data) as task:
+            with ExitStack() as resources:
+                tuning = self._prepare(X, y, params, routed, task, resources)
+                trials = self._search(tuning)
+            _warn_or_raise_about_fit_failures(fold_results(trials), self.error_score)
+            self._publish(trials)
+            if self.refit:
+                self._refit(data, routed.estimator.fit, task.subtask("refit-with-best-params"))
+        return self
+
+    def _prepare(
+        self, X: Any, y: Any, params: Any, routed: Any, task: Task, resources: ExitStack
+    ) -> Tuning:
+        """Check everything that can be checked without a fit, then open what the search needs."""
+        deadline = monotonic() + (self.max_time or math.inf)
+        scorer, _ = self._get_scorers()
+        method = find_method(self.method)
+        space = SearchSpace(self.param_distributions, int(self.n_iter))
+        initial = read_initial(self.initial_params, space)
+        check_names(self.estimator, space, initial)
+        plan = make_plan(space.box, method, surrogate=True)
+        splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
+        folds = draw_folds(splitter, X, y, routed.splitter.split)
+        seed = draw_seed(self.random_state)
+
+        record = None
+        if self.checkpoint is not None:
+            identity = describe_search(self, space, method, splitter, (X, y), params)
+            record = Record(self.checkpoint, identity, space, initial, seed, folds)
+            resources.callback(record.close)
+            seed, folds = record.seed, record.folds
+
+        proposer = Proposer(
+            space, plan, seed, initial=initial, n_iter=self.n_iter, batch_size=self.batch_size
+        )
+        n_fits = proposer.total * len(folds)
+        task = task.subtask("search", max_subtasks=n_fits, sequential_subtasks=False)
+        validator = CrossValidator(
+            resources.enter_context(open_workers(self.n_jobs, self.pre_dispatch)),
+            resources.enter_context(task.running()),
+            folds,
+            proposer.total,
+            estimator=clone(self.estimator),
+            X=X,
+            y=y,
+            scorer=scorer,
+            fit_params=routed.estimator.fit,
+            score_params=routed.scorer.score,
+            return_train_score=bool(self.return_train_score),
+            error_score=self.error_score,
+            verbose=self.verbose,
+        )
+        bar = None
+        if self.verbose:
+            print(
+                f"Fitting {len(folds)} folds for each of {proposer.total} candidates, "
+                f"totalling {n_fits} fits"
+            )
+            bar = resources.enter_context(closing(open_bar(proposer.total, " candidates")))
+        return Tuning(proposer, validator, self._judge, record=record, deadline=deadline, bar=bar)
+
+    def _judge(self, trial: Trial) -> float:
+        if names := metric_names([trial]):  # a callable scorer's are not known any sooner
+            self._check_refit_for_multimetric(names)
+        return trial.score(self.refit, self.error_score)
+
+    def _search(self, tuning: Tuning) -> list[Trial]:
+        try:
+            tuning.run()
+        except BaseException:
+            # Keep the finished rows, and let nothing that they raise hide the first exception.
+            if trials := tuning.trials():
+                with suppress(Exception), warnings.catch_warnings(action="ignore"):
+                    self._publish(trials)
+            raise
+        return tuning.trials()
+
+    def _publish(self, trials: list[Trial]) -> None:
+        for name in _SET_BY_SOME_FITS:
+            self.__dict__.pop(name, None)
+        scorer, _ = self._get_scorers()
+        self.scorer_ = scorer._scorers if isinstance(scorer, _MultimetricScorer) else scorer
+        self.n_splits_ = len(trials[0].folds)
+        self.multimetric_ = metric_names(trials) is not None
+        settings = [trial.candidate.params for trial in trials]
+        self.cv_results_ = self._format_results(settings, self.n_splits_, fold_results(trials))
+        if self.refit or not self.multimetric_:
+            metric = self.refit if self.multimetric_ else "score"
+            self.best_index_ = self._select_best_index(self.refit, metric, self.cv_results_)
+            self.best_params_ = settings[self.best_index_]
+            if not callable(self.refit):
+                self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
+
+    def _refit(self, data: dict[str, Any], fit_params: dict[str, Any], task: Task) -> None:
+        best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))
+        arrays = [data["X"]] if data["y"] is None else [data["X"], data["y"]]
+        with task.passed_to(best), task.running(**data):
+            started = monotonic()
+            best.fit(*arrays, **fit_params)
+            self.best_estimator_, self.refit_time_ = best, monotonic() - started
+            if hasattr(best, "feature_names_in_"):
+                self.feature_names_in_ = best.feature_names_in_

@@ -1,0 +1,132 @@
+"""The map between a colony's positions and an estimator's parameters."""
+
+import math
+import reprlib
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._core.box import Box
+from .._start import draw_design
+from .._types import Array
+from ._dimensions import Choices, Dimension
+from ._distributions import read_dimension
+from ._values import identity
+
+_TAIL = 1e-4  # left out at each end, where a quantile may be infinite or an invalid value
+
+Branch: TypeAlias = dict[str, Dimension]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    params: dict[str, Any]
+    branch: int
+
+    @cached_property
+    def key(self) -> Hashable:
+        """The same for candidates that would fit the same model."""
+        return identity(self.params)
+
+
+class SearchSpace:
+    """One branch for each dict in ``param_distributions``; also the surrogate's Geometry.
+
+    With several branches, the first coordinate chooses among them. Branches that give a parameter
+    the same values share its coordinate, so that what is learnt in one carries over.
+    """
+
+    def __init__(self, param_distributions: Any, n_iter: int) -> None:
+        self.branches = _read_branches(param_distributions, n_iter)
+        self.n_branches = len(self.branches)
+        self.size = sum(math.prod(d.size for d in branch.values()) for branch in self.branches)
+
+        self._selector = Choices([str(index) for index in range(self.n_branches)])
+        varying = [d for branch in self.branches for d in branch.values() if d.size > 1]
+        if self.n_branches > 1 or not varying:
+            varying.insert(0, self._selector)
+        self._coordinates = {dimension: j for j, dimension in enumerate(dict.fromkeys(varying))}
+        self._is_active = np.array(
+            [
+                [d is self._selector or d in branch.values() for d in self._coordinates]
+                for branch in self.branches
+            ]
+        )
+        self.unordered = np.array([d.unordered for d in self._coordinates])
+        self.categorical = np.array([flag for d in self._coordinates for flag in d.categorical])
+        lower = np.full(len(self._coordinates), _TAIL)
+        self.box = Box(lower, 1 - lower, np.zeros(len(lower), bool))
+
+    def features(self, positions: Array) -> Array:
+        """An inactive parameter has one fixed value, so that it tells no two positions apart."""
+        is_active = self._is_active[self._selector.cell_at(positions[:, 0])]
+        columns = [
+            np.where(is_active[:, [j]], dimension.features(positions[:, j]), 0.5)
+            for dimension, j in self._coordinates.items()
+        ]
+        return np.hstack(columns)
+
+    def candidate_at(self, position: Array) -> Candidate:
+        branch = int(self._selector.cell_at(position[0]))
+        params = {
+            name: dimension.value_at(position[self._coordinates.get(dimension, 0)])
+            for name, dimension in self.branches[branch].items()
+        }
+        return Candidate(params, branch)
+
+    def locate(self, candidate: Candidate) -> Array | None:
+        """Return the position nearest to a candidate; None if a value has no place in the space."""
+        position = np.full(self.box.dim, 0.5)
+        if self.n_branches > 1:
+            position[0] = self._selector.centres[candidate.branch]
+        for name, dimension in self.branches[candidate.branch].items():
+            if name not in candidate.params:
+                return None
+            if (fraction := dimension.locate(candidate.params[name])) is None:
+                return None
+            if dimension in self._coordinates:
+                position[self._coordinates[dimension]] = fraction
+        return self.box.to_positions(position)
+
+    def grid(self) -> Iterator[Candidate]:
+        """Yield the candidates of the finite branches, in the order of ParameterGrid."""
+        for index, branch in enumerate(self.branches):
+            lists = [d.values for d in branch.values() if isinstance(d, Choices)]
+            if len(lists) == len(branch):
+                for values in product(*lists):
+                    yield Candidate(dict(zip(branch, values, strict=True)), index)
+
+    def draw_design(self, count: int, rng: np.random.Generator) -> Array:
+        """Return a Latin hypercube that tries every branch and category before it repeats one."""
+        design = draw_design("latinhypercube", count, self.box, rng)
+        for dimension, j in self._coordinates.items():
+            if isinstance(dimension, Choices) and dimension.unordered and dimension.size <= count:
+                n_rounds = math.ceil(count / dimension.size)
+                rounds = rng.permuted(np.tile(dimension.centres, (n_rounds, 1)), axis=1)
+                design[:, j] = rounds.ravel()[:count]
+        return self.box.to_positions(design)
+
+
+def _read_branches(given: Any, n_iter: int) -> list[Branch]:
+    spaces = [given] if isinstance(given, Mapping) else given
+    if not spaces:
+        raise ValueError("param_distributions is an empty list; give a dict, or a list of dicts.")
+    shared: dict[Hashable, Dimension] = {}
+    branches = []
+    for space in spaces:
+        if not isinstance(space, Mapping) or not all(isinstance(name, str) for name in space):
+            raise TypeError(
+                "param_distributions must be a dict whose keys are parameter names, or a list "
+                f"of such dicts; got {reprlib.repr(space)}."
+            )
+        branch = {}
+        for name in sorted(space):
+            dimension = read_dimension(name, space[name], n_iter)
+            key = name, dimension.size, identity(dimension.signature)
+            branch[name] = shared.setdefault(key, dimension)
+        branches.append(branch)
+    return branches

@@ -1,0 +1,75 @@
+"""When two parameter values count as the same. Most cannot be hashed or compared with ==."""
+
+import inspect
+import math
+from collections.abc import Hashable
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+
+def is_number(value: object) -> bool:
+    """Tell whether a value has a place on the number line. Booleans and NaN do not."""
+    if isinstance(value, float | np.floating):
+        return not math.isnan(value)
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def identity(value: Any) -> Hashable:
+    """Return a key that values share only if they are interchangeable, for as long as they live.
+
+    1 and 1.0 differ, as they do for ``max_features``.
+    """
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, str | bytes | int | float):
+        return repr(value)
+    if isinstance(value, list | tuple):
+        return type(value), *map(identity, value)
+    if type(value) is dict:
+        return frozenset((identity(key), identity(entry)) for key, entry in value.items())
+    if isinstance(value, np.ndarray) and not value.dtype.hasobject:
+        return value.dtype, value.shape, value.tobytes()
+    if _is_set_by_its_parameters(value):
+        return id(type(value)), identity(_settings(value))
+    return id(value)
+
+
+def outline(value: Any) -> Any:
+    """Return what to fingerprint of a value, so that it outlasts an upgrade of scikit-learn."""
+    if isinstance(value, list | tuple):
+        return [outline(entry) for entry in value]
+    if isinstance(value, dict):
+        return {key: outline(entry) for key, entry in value.items()}
+    if _is_set_by_its_parameters(value):
+        return type(value).__name__, outline(_settings(value))
+    if isinstance(value, np.random.RandomState | np.random.Generator):
+        return "random"  # its state moves on with every fit
+    if isinstance(value, FunctionType) and value.__name__ == "<lambda>":
+        code = value.__code__
+        constants = [each for each in code.co_consts if not isinstance(each, CodeType)]
+        return code.co_code, code.co_names, constants
+    return value
+
+
+def _is_set_by_its_parameters(value: object) -> bool:
+    """Tell whether it is an estimator whose clones start afresh, unlike a frozen one's."""
+    usual = BaseEstimator.__sklearn_clone__
+    kind = type(value)
+    return hasattr(kind, "get_params") and getattr(kind, "__sklearn_clone__", usual) is usual
+
+
+def _settings(estimator: Any) -> dict[str, Any]:
+    """Return whatever a clone keeps, without the parameters that have their default."""
+    declared = inspect.signature(type(estimator).__init__).parameters
+    settings = {
+        name: value
+        for name, value in estimator.get_params(deep=False).items()
+        if name not in declared or identity(value) != identity(declared[name].default)
+    }
+    for name in ("_sklearn_output_config", "_metadata_request"):
+        if name in getattr(estimator, "__dict__", ()):
+            settings[name] = str(getattr(estimator, name))
+    return settings

@@ -1,0 +1,173 @@
+"""The checkpoint of ABCSearchCV."""
+
+import errno
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import loguniform, randint, uniform
+from search_probe import PLANE, Probe, X, make_search, raise_at, rows, tune
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.tree import DecisionTreeRegressor
+
+from abc_optim._journal import Journal, read_journal
+
+TESTS = Path(__file__).parent
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "search.abc"
+
+
+@pytest.mark.parametrize("batch_size", [None, 4])
+@pytest.mark.parametrize("n_finished", [0, 5, 13])
+def test_a_resumed_search_repeats_nothing_and_ends_the_same(
+    monkeypatch, path, batch_size, n_finished
+):
+    with monkeypatch.context() as patch:
+        patch.setattr(Probe, "on_fit", raise_at(2 * n_finished + 1, KeyboardInterrupt))
+        with pytest.raises(KeyboardInterrupt):
+            tune(checkpoint=path, batch_size=batch_size)
+    resumed = tune(checkpoint=path, batch_size=batch_size)
+    assert len(Probe.fits) == 2 * (16 - n_finished)
+    assert rows(resumed) == rows(tune(batch_size=batch_size))
+
+
+def test_a_killed_process_resumes(path):
+    code = (
+        "import os, sys, search_probe as p\n"
+        "p.Probe.on_fit = lambda n: n == 25 and os.kill(os.getpid(), 9)\n"
+        "p.tune(checkpoint=sys.argv[1])"
+    )
+    env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(TESTS), *sys.path])}
+    assert subprocess.run([sys.executable, "-c", code, path], env=env).returncode != 0
+    path.write_bytes(path.read_bytes()[:-9])  # and its last record is torn
+    resumed = tune(checkpoint=path)
+    assert len(Probe.fits) == 2 * (16 - 11)
+    assert rows(resumed) == rows(tune())
+
+
+def test_an_unseeded_search_extends_on_its_own_seed_and_folds(path):
+    options = {"checkpoint": path, "random_state": None, "cv": KFold(2, shuffle=True)}
+    first, longer = tune(n_iter=12, **options), tune(**options)
+    assert len(Probe.fits) == 2 * 4
+    assert rows(longer)[:12] == rows(first)
+    fold_terms = [score + (p["a"] - 0.3) ** 2 + (p["b"] - 0.7) ** 2 for p, score in rows(longer)]
+    assert np.ptp(fold_terms) < 1e-12
+
+
+def test_a_smaller_budget_reads_a_prefix_and_keeps_the_rest(path):
+    whole = tune(checkpoint=path)
+    before = path.read_bytes()
+    assert rows(tune(checkpoint=path, n_iter=12)) == rows(whole)[:12]
+    assert not Probe.fits
+    assert path.read_bytes() == before
+
+
+def test_another_path_through_the_space_discards_nothing(path):
+    first = rows(tune(checkpoint=path))
+    second = rows(tune(checkpoint=path, batch_size=7, n_iter=25))
+    assert len(Probe.fits) == 2 * 9
+    assert (second[:16], len(second)) == (first, 25)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning", "ignore:One or more")
+def test_every_kind_of_value_and_result_comes_back(path):
+    def options():
+        other = [None, (1, 2), {"k": 1}, Ridge(2), np.float32(0.1), lambda x: x, np.inf]
+        return {
+            "space": [{"a": uniform(-1, 2), "other": other}, {"b": randint(1, 10**6)}],
+            "scoring": lambda probe, X: {"z": probe.score(X), "y": 1},
+            "initial_params": {"other": "new"},
+            "return_train_score": True,
+            "checkpoint": path,
+        }
+
+    same = options()
+    first = tune(**same).cv_results_
+    np.testing.assert_equal(tune(**same).cv_results_, first)
+    tune(**options())
+    assert not Probe.fits
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"estimator": Probe(other=1)}, "estimator"),
+        ({"space": {**PLANE, "b": uniform(0, 1.001)}}, "param_distributions"),
+        ({"space": {**PLANE, "other": [1]}}, "param_distributions"),
+        ({"cv": 3}, "cv"),
+        ({"scoring": lambda probe, X: 0}, "scoring"),
+        ({"random_state": 1}, "random_state"),
+        ({"method": "dabc"}, "method"),
+        ({"initial_params": {"a": 1}}, "initial_params"),
+        ({"return_train_score": True}, "return_train_score"),
+        ({"fit": {"X": X[::-1]}}, "data"),
+        ({"fit": {"X": X, "y": X}}, "data"),
+        ({"fit": {"X": X, "offsets": X}}, "fit parameters"),
+    ],
+)
+def test_the_record_of_another_search_is_refused_and_untouched(path, change, named):
+    tune(checkpoint=path, n_iter=2)
+    before = path.read_bytes()
+    options = {name: value for name, value in change.items() if name != "fit"}
+    with pytest.raises(ValueError, match=f"differs in {named} "):
+        make_search(checkpoint=path, **options).fit(**change.get("fit", {"X": X}))
+    assert path.read_bytes() == before
+
+
+def test_a_foreign_or_busy_file_is_refused(path, monkeypatch):
+    path.write_text("notes")
+    with pytest.raises(ValueError, match="not a checkpoint"):
+        tune(checkpoint=path)
+    path.unlink()
+    monkeypatch.setattr(Probe, "on_fit", lambda n: tune(checkpoint=path))
+    with pytest.raises(ValueError, match="in use by another run"):
+        tune(checkpoint=path, error_score="raise")
+
+
+def test_a_full_disk_leaves_the_results_on_the_search(path, monkeypatch):
+    def fail(journal, record):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Journal, "append", fail)
+    search = make_search(checkpoint=path)
+    with pytest.raises(OSError, match="No space"):
+        search.fit(X)
+    assert rows(search) == rows(tune(n_iter=1))
+
+
+def test_a_directory_serves_nested_cross_validation(tmp_path):
+    search = make_search(checkpoint=f"{tmp_path}/new/", refit=True, n_iter=4, random_state=None)
+    first = cross_val_score(search, X, cv=3)
+    assert len(list((tmp_path / "new").iterdir())) == 3
+    Probe.fits.clear()
+    assert cross_val_score(search, X, cv=3).tolist() == first.tolist()
+    assert len(Probe.fits) == 3  # the refits
+
+
+def fit_the_recorded_search(path, n_iter):
+    pipeline = Pipeline([("scale", StandardScaler()), ("model", Ridge())])
+    scalers = [MinMaxScaler(), "passthrough"]
+    spaces = [
+        {"scale": scalers, "model__alpha": loguniform(1e-3, 1e3)},
+        {"model": [DecisionTreeRegressor(random_state=0)], "model__max_depth": randint(1, 9)},
+    ]
+    search = make_search(spaces, pipeline, n_iter=n_iter, checkpoint=path)
+    return search.set_params(cv=KFold(2, shuffle=True)).fit(X, X[:, 0] ** 2)
+
+
+def test_a_record_of_format_1_still_opens(path):
+    shutil.copy(TESTS / "data" / "search-format-1.abc", path)
+    assert len(read_journal(path, "ABCSearchCV").records) == 14
+    search = fit_the_recorded_search(path, n_iter=16)
+    assert len(search.cv_results_["params"]) == 16
+    assert len(read_journal(path, "ABCSearchCV").records) == 16

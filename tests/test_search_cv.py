@@ -1,0 +1,227 @@
+"""How ABCSearchCV searches: steering, failures, budgets, batches and workers."""
+
+import joblib
+import numpy as np
+import pytest
+from scipy.spatial.distance import pdist
+from scipy.stats import loguniform, uniform
+from search_probe import PLANE, Probe, X, column, make_search, raise_at, rows, tune
+from sklearn.exceptions import FitFailedWarning
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import KFold
+
+from abc_optim import METHODS, ABCSearchCV
+from abc_optim.model_selection import _search_cv, _tuning
+
+ignore_failures = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.FitFailedWarning", "ignore:One or more of the"
+)
+
+
+def test_it_finds_what_random_search_would_need_thousands_for():
+    # A random point is this close once in 3,000 draws.
+    assert tune(n_iter=40).best_score_ > -1e-4
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_drives_its_own_search(method):
+    search = tune(method=method, n_iter=24)
+    assert np.median(search.cv_results_["mean_test_score"][12:]) > -0.1  # random gives -0.2
+    assert len(set(map(str, search.cv_results_["params"]))) == 24
+
+
+def test_the_method_and_the_seed_change_the_candidates():
+    assert rows(tune()) == rows(tune()) != rows(tune(method="dabc"))
+    assert rows(tune()) != rows(tune(random_state=1))
+
+
+def test_it_finds_the_right_category():
+    def scorer(probe, X):
+        return probe.score(X) + (probe.other == "k")
+
+    search = tune({**PLANE, "other": list("abcdefghijklmn")}, scoring=scorer, n_iter=50)
+    assert search.best_score_ > 0.99
+
+
+@pytest.mark.parametrize("batch_size", [None, 4])
+def test_a_shorter_search_is_a_prefix(batch_size):
+    longer = rows(tune(batch_size=batch_size))
+    for n_iter in (3, 13):
+        assert rows(tune(n_iter=n_iter, batch_size=batch_size)) == longer[:n_iter]
+
+
+def test_a_batch_is_spread_out():
+    search = tune(batch_size=10, n_iter=20)
+    assert pdist(np.column_stack([column(search, "a"), column(search, "b")])[10:]).min() > 0.01
+
+
+def test_the_global_random_state_is_untouched():
+    before = np.random.get_state()[1:3]
+    tune()
+    np.testing.assert_equal(np.random.get_state()[1:3], before)
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+@pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
+def test_workers_change_nothing(backend):
+    search = make_search({"alpha": loguniform(1e-3, 1e3)}, Ridge(), batch_size=3)
+    alone = rows(search.fit(X, X[:, 0]))
+    with joblib.parallel_config(backend=backend):
+        assert rows(search.set_params(n_jobs=2).fit(X, X[:, 0])) == alone
+
+
+def test_fits_reach_a_dask_cluster():
+    distributed = pytest.importorskip("distributed")
+
+    def scorer(model, X, y):
+        distributed.get_worker()  # raises anywhere else
+        return model.score(X, y)
+
+    search = make_search({"alpha": loguniform(1e-3, 1e3)}, Ridge(), batch_size=4)
+    alone = rows(search.fit(X, X[:, 0]))
+    search.set_params(n_jobs=-1, scoring=scorer, error_score="raise")
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with (
+        distributed.LocalCluster(host="127.0.0.1", **options) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        assert rows(search.fit(X, X[:, 0])) == alone
+
+
+def test_every_candidate_sees_the_same_shuffled_folds():
+    search = tune(cv=KFold(3, shuffle=True), scoring=lambda probe, X: np.sum(2**X))
+    assert len(set(search.cv_results_["split0_test_score"])) == 1
+
+
+@pytest.mark.parametrize("error_score", [np.nan, 0])
+def test_failures_steer_away_and_warn_once(error_score):
+    with pytest.warns((FitFailedWarning, UserWarning)) as caught:
+        search = tune({**PLANE, "a": uniform(-1, 2)}, n_iter=30, error_score=error_score)
+    expected = [FitFailedWarning, UserWarning] if error_score else [FitFailedWarning]
+    assert [warning.category for warning in caught] == expected
+    has_failed = np.array(column(search, "a")) < 0
+    assert has_failed[:10].sum() == 5
+    assert has_failed[10:].sum() <= 3
+
+
+@ignore_failures
+def test_a_search_survives_whole_batches_of_failures():
+    search = tune(batch_size=1, initial_params=[{"a": -1}, {"a": -2}])
+    assert search.cv_results_["rank_test_score"][:2].tolist() == [15, 15]
+
+
+def test_only_a_total_failure_or_raise_ends_it():
+    with pytest.raises(ValueError, match="All the 32 fits failed"):
+        tune({"a": uniform(-2, 1)})
+    with pytest.raises(ValueError, match=r"^a is negative$"):
+        tune({"a": uniform(-1, 2)}, error_score="raise")
+
+
+@ignore_failures
+def test_a_value_that_set_params_refuses_is_a_failed_candidate():
+    class Picky(Probe):
+        def set_params(self, **params):
+            if params.get("b") == 2:
+                raise ValueError("not 2")
+            return super().set_params(**params)
+
+    search = tune({"b": [1, 2, 3]}, estimator=Picky(), return_train_score=True)
+    assert np.isnan(search.cv_results_["mean_train_score"]).tolist() == [False, True, False]
+
+
+def near(target):
+    return lambda probe, X: -abs(probe.a - target)
+
+
+@ignore_failures
+@pytest.mark.parametrize("as_callable", [False, True])
+@pytest.mark.parametrize(("refit", "goal"), [(False, 0.8), (lambda rows: 1, 0.8), ("low", 0.2)])
+def test_refits_metric_steers_or_else_the_first(as_callable, refit, goal):
+    metrics = {"upper": near(0.8), "low": near(0.2)}
+
+    def together(probe, X):
+        return {name: metric(probe, X) for name, metric in metrics.items()}
+
+    scoring = together if as_callable else metrics
+    options = {"initial_params": {"a": -1}, "batch_size": 1}  # so that the first result has no keys
+    search = tune({"a": uniform()}, scoring=scoring, refit=refit, n_iter=20, **options)
+    assert np.median(column(search, "a")[11:]) == pytest.approx(goal, abs=0.1)
+    assert search.multimetric_
+
+
+def test_initial_params_come_first_as_given_and_once():
+    initial = [{"a": 5.0, "b": 1}, {"b": 0.5}, {}, {"b": 1.0, "a": 5.0}]
+    settings = tune({"a": uniform(), "b": [0.0, 1.0]}, initial_params=initial).cv_results_["params"]
+    assert settings[:3] == initial[:3]
+    assert len(settings) == 16
+    assert settings.count(initial[0]) == 1
+
+
+def test_initial_params_lead_a_whole_grid():
+    assert column(tune({"a": [1, 2, 3]}, initial_params={"a": 2}), "a") == [2, 1, 3]
+
+
+def test_initial_params_guide_the_search():
+    def needle(probe, X):
+        return -min(np.hypot(probe.a - 0.6, probe.b - 0.2), 0.04)
+
+    search = tune(scoring=needle, initial_params={"a": 0.62, "b": 0.21}, n_iter=40)
+    assert search.best_score_ > -0.01
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "dacb"}, "Did you mean 'dabc'"),
+        ({"n_iter": 0}, "n_iter"),
+        ({"batch_size": 0}, "batch_size"),
+        ({"max_time": -1}, "max_time"),
+        ({"checkpoint": 3}, "checkpoint"),
+        ({"initial_params": [3]}, "initial_params must be a dict"),
+        ({"initial_params": {"aa": 1}}, "Did you mean 'a'"),
+        ({"initial_params": {"a": 1, "other": 1}}, "no one dict"),
+    ],
+)
+def test_a_bad_argument_is_refused_before_any_fit(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        tune([PLANE, {"other": [1]}], **options)
+    assert not Probe.fits
+
+
+@pytest.mark.parametrize(("max_time", "n_rows"), [(0.1, 1), (13, 7), (25, 13)])
+def test_max_time_ends_a_normal_search(monkeypatch, max_time, n_rows):
+    for module in (_search_cv, _tuning):  # a clock on which each fit takes a second
+        monkeypatch.setattr(module, "monotonic", lambda: len(Probe.fits))
+    search = tune(n_iter=20, max_time=max_time, refit=True)
+    assert rows(search) == rows(tune(n_iter=n_rows))
+    assert search.best_estimator_.a == search.best_params_["a"]
+
+
+@pytest.mark.parametrize("n_rows", [6, 12])
+def test_an_interrupt_keeps_the_finished_rows(monkeypatch, n_rows):
+    expected = tune(n_iter=n_rows)
+    search = tune(n_iter=20, refit=True)
+    monkeypatch.setattr(
+        Probe, "on_fit", raise_at(len(Probe.fits) + 2 * n_rows + 1, KeyboardInterrupt)
+    )
+    with pytest.raises(KeyboardInterrupt):
+        search.fit(X)
+    assert (rows(search), search.best_params_) == (rows(expected), expected.best_params_)
+    assert not hasattr(search, "best_estimator_")  # the earlier fit's would mislead
+
+
+@pytest.mark.parametrize("verbose", [0, 1, 2])
+def test_verbose(capsys, verbose):
+    search = tune(verbose=verbose)
+    printed = capsys.readouterr()
+    assert (
+        ("16/16" in printed.err)
+        == (f"best={search.best_score_:.6g}" in printed.err)
+        == bool(verbose)
+    )
+    assert printed.out.count("[CV] END") == (32 if verbose == 2 else 0)
+
+
+def test_the_default_budget_is_fifty():
+    assert len(ABCSearchCV(Probe(), PLANE, cv=2).fit(X).cv_results_["params"]) == 50

@@ -1,0 +1,172 @@
+"""Every way of writing a space, and the errors for the wrong ones."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from search_probe import PLANE, Probe, X, column, make_search, tune
+from sklearn.decomposition import PCA
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import ParameterGrid
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
+
+from abc_optim.model_selection._space import SearchSpace
+
+
+class Draws:
+    def __init__(self, draw):
+        self.draw = draw
+
+    def rvs(self, random_state):
+        return self.draw(random_state)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "kind"),
+    [
+        (stats.norm(5, 2), float),
+        (stats.cauchy(), float),
+        (stats.expon(scale=100), float),
+        (stats.uniform, float),
+        (stats.randint(-(10**12), 10**12), int),
+        (stats.randint(1, 40), int),
+        (stats.poisson(10**7), int),
+        (stats.geom(0.3), int),
+        (stats.zipf(2), int),
+        (stats.dlaplace(0.5), int),
+    ],
+)
+def test_distributions_give_distinct_values_of_their_own_kind(distribution, kind):
+    values = column(tune({"other": distribution}), "other")
+    assert len(set(values)) == 16
+    assert {type(value) for value in values} == {kind}
+    assert (getattr(distribution, "pmf" if kind is int else "pdf")(values) > 0).all()
+
+
+def test_loguniform_is_searched_on_a_log_scale():
+    values = column(tune({"other": stats.loguniform(1e-10, 1)}, n_iter=10), "other")
+    assert sorted(np.floor(np.log10(values))) == list(range(-10, 0))
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        (stats.randint(1, 4), [1, 2, 3]),
+        (stats.binom(3, 1e-6), [0, 1, 2, 3]),
+        (stats.rv_discrete(values=([0.5, 2.5, 7], [0.5, 0, 0.5])), [0.5, 7]),
+        (stats.rv_discrete(values=([1, 10**6], [0.5, 0.5]))(loc=1), [2, 10**6 + 1]),
+        (stats.uniform(2, 0), [2]),
+        (range(6, 0, -2), [6, 4, 2]),
+        (np.array([3, 1, 3]), [3, 1]),
+        ((1, 1.0, True, "1", 1), [1, 1.0, True, "1"]),
+        ([(4,), (4, 2), {0: 1}, None, (4, 2), {0: 1}], [(4,), (4, 2), {0: 1}, None]),
+    ],
+)
+def test_a_small_space_is_fitted_whole_and_once(given, expected):
+    assert column(tune({"other": given}), "other") == expected
+    assert len(Probe.fits) == 2 * len(expected)
+
+
+def test_the_whole_space_comes_in_grid_order():
+    grid = [{"b": [2, 1], "a": [5, 3, 4]}, {}, {"other": ["y", "x"]}]
+    assert tune(grid).cv_results_["params"] == list(ParameterGrid(grid))
+
+
+def test_nearly_the_whole_space_has_no_repeat():
+    search = tune({"a": range(6), "b": stats.binom(6, 0.01)}, n_iter=41)
+    assert len(set(zip(column(search, "a"), column(search, "b"), strict=True))) == 41
+
+
+def test_overlapping_spaces_share_their_settings():
+    search = tune([{"a": range(12)}, {"a": range(3, 15)}], n_iter=20)
+    assert sorted(column(search, "a")) == list(range(15))
+
+
+def test_a_huge_range_is_not_listed():
+    choices = range(10**15, 0, -7)
+    assert all(value in choices for value in column(tune({"other": choices}), "other"))
+
+
+def test_numbers_from_rvs_are_ordered_and_never_invented():
+    search = tune({"a": Draws(lambda rng: rng.randint(1000) / 1000), "b": [0.7]}, n_iter=25)
+    assert all(round(a, 3) == a for a in column(search, "a"))
+    assert search.best_params_["a"] == pytest.approx(0.3, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "given", [Draws(lambda rng: tuple(rng.randint(9, size=2))), stats.dirichlet([1, 1])]
+)
+def test_rvs_may_give_anything(given):
+    assert len({str(value) for value in column(tune({"other": given}), "other")}) == 16
+
+
+def test_shuffled_numbers_are_searched_in_order():
+    choices = np.random.default_rng(0).permutation(201) / 200
+    assert tune({"a": choices, "b": [0.7]}, n_iter=25).best_params_["a"] == 0.3
+
+
+def test_the_model_sees_order_only_among_numbers():
+    space = SearchSpace({"depth": [None, 8, 2, "auto"], "flag": [True, False]}, 1)
+    assert space.categorical.tolist() == [False, True, True]
+    positions = np.column_stack([[0.1, 0.4, 0.6, 0.9], np.zeros(4)])
+    assert [space.candidate_at(x).params["depth"] for x in positions] == [2, 8, None, "auto"]
+    assert space.features(positions)[:, :2].tolist() == [[0.25, 1], [0.75, 1], [0.5, 2], [0.5, 3]]
+
+
+def test_the_model_is_blind_to_an_inactive_parameter():
+    space = SearchSpace([{"a": PLANE["a"]}, {"b": PLANE["b"]}], 1)
+    same, other_b, other_a = space.features(np.array([[0, 0.2, 0.2], [0, 0.2, 0.9], [0, 0.9, 0.2]]))
+    assert same.tolist() == other_b.tolist() != other_a.tolist()
+
+
+@pytest.mark.parametrize("n_spaces", [3, 7, 13])
+def test_each_space_is_tried_first_and_keys_never_mix(n_spaces):
+    spaces = [{"other": [i], "ab"[i % 2]: stats.uniform()} for i in range(n_spaces)]
+    settings = tune(spaces, n_iter=32).cv_results_["params"]
+    assert {params["other"] for params in settings[:n_spaces]} == set(range(n_spaces))
+    assert all(params.keys() == spaces[params["other"]].keys() for params in settings)
+
+
+def test_steps_as_choices_are_passed_on_and_stay_unfitted():
+    ridge, svr = Ridge(), SVR()
+    pipeline = Pipeline([("scale", StandardScaler()), ("model", Ridge())])
+    spaces = [
+        {"model": [ridge, Ridge()], "model__alpha": [2, 3], "scale": ["passthrough"]},
+        {"model": [svr], "model__C": [5]},
+    ]
+    search = make_search(spaces, pipeline, refit=True).fit(X, X[:, 0])
+    assert column(search, "model") == [ridge, ridge, svr]
+    assert (vars(ridge), vars(svr)) == (vars(Ridge()), vars(SVR()))
+
+
+def test_values_that_only_look_alike_are_all_tried():
+    frozen = [FrozenEstimator(Ridge().fit(X, sign * X[:, 0])) for sign in (1, -1)]
+    choices = [*frozen, *(lambda x, k=k: k * x for k in (1, 2)), object(), object()]
+    assert column(tune({"other": choices}), "other") == choices
+
+
+@pytest.mark.parametrize(
+    ("space", "error", "message"),
+    [
+        ({"a": []}, ValueError, "'a' has no choices"),
+        ({"a": 3}, TypeError, "'a' needs a list"),
+        ({"a": "rbf"}, TypeError, "Wrap a single value"),
+        ({"a": {1, 2}}, TypeError, "'a' needs a list"),
+        ({"a": np.array(1)}, TypeError, "'a' needs a list"),
+        ({"a": stats.loguniform(0, 1)}, ValueError, "parameter 'a' cannot be sampled"),
+        ({"a": stats.randint(5, 2)}, ValueError, "parameter 'a' cannot be sampled"),
+        ({"a": stats.loguniform}, ValueError, "parameter 'a' cannot be sampled"),
+        ([], ValueError, "empty list"),
+        ([PLANE, 3], TypeError, "list of such dicts"),
+        ({3: [1]}, TypeError, "parameter names"),
+        ([PLANE, {"ohter": [1]}], ValueError, "Invalid parameter 'ohter'.*Did you mean 'other'"),
+        ({"other": [SVR()], "other__c": [1]}, ValueError, r"SVR\(\). Did you mean 'other__C'"),
+        ({"other": [PCA(), None, PCA(2)], "other__tol": [1]}, ValueError, "a dict of their own"),
+    ],
+)
+def test_a_bad_space_is_refused_before_any_fit(space, error, message):
+    with pytest.raises(error, match=message):
+        tune(space)
+    assert not Probe.fits
