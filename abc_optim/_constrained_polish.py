@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
-from ._constraints import Constraints, Ranges
+from ._constraints import Constraints
 from ._core.gate import Gate
 from ._core.ranking import best_first
 from ._evaluation import Outcome, Purpose
@@ -81,7 +81,7 @@ class _Descent:
         [self._outcome] = evaluate(self._start[None], Purpose.PROBE)
         if not self._outcome.levels:
             raise _NoSlopeError
-        self._ranges = constraints.ranges(self._outcome.levels)
+        self._lower, self._upper = constraints.ranges(self._outcome.levels).limits()
         self._step = np.zeros(len(self._moving))  # where the outcome and the slopes belong
         self._slopes: Array | None = None
         self._last_gradient = np.zeros(len(self._start))
@@ -108,7 +108,7 @@ class _Descent:
                 bounds=Bounds((self._low - x) / self._width, (self._high - x) / self._width),
                 constraints=[
                     self._as_slsqp(kind, *sides)
-                    for kind, sides in _scaled_sides(self._ranges, slopes[1:]).items()
+                    for kind, sides in _scaled_sides(self._lower, self._upper, slopes[1:]).items()
                 ],
                 options={"maxiter": _MAX_STEPS, "ftol": 1e-16 if self._is_central else 1e-10},
             )
@@ -179,7 +179,7 @@ class _Descent:
         return shifted - x, (samples - sample).T / (shifted - x)
 
     def _as_sample(self, outcome: Outcome) -> Array:
-        levels = outcome.levels or [np.full(len(self._ranges.lower), np.nan)]
+        levels = outcome.levels or [np.full(len(self._lower), np.nan)]
         return np.concatenate([[outcome.value], *levels])
 
     def _request(self, points: Array, purpose: Purpose) -> list[Outcome]:
@@ -187,21 +187,23 @@ class _Descent:
             return self._evaluate(points, purpose)
 
 
-def _scaled_sides(ranges: Ranges, slopes: Array) -> dict[str, tuple[Indices, Array, Array]]:
+def _scaled_sides(
+    lower: Array, upper: Array, slopes: Array
+) -> dict[str, tuple[Indices, Array, Array]]:
     """Return the rows, limits and factors that make ``(c[rows] - limits) * factors`` 0 or >= 0."""
     norms = np.linalg.norm(slopes, axis=1)
     factors = 1 / np.where(norms > 0, norms, 1)
-    equal = np.flatnonzero(ranges.is_equality & (norms > 0))
+    equal = np.flatnonzero((lower == upper) & (norms > 0))
     if len(equal):  # SLSQP gives up if one equality follows from others
         triangle, order = qr((slopes[equal] * factors[equal, None]).T, mode="r", pivoting=True)
         equal = equal[order[: (abs(np.diag(triangle)) > 1e-6).sum()]]
-    above = np.flatnonzero(~ranges.is_equality & np.isfinite(ranges.lower))
-    below = np.flatnonzero(~ranges.is_equality & np.isfinite(ranges.upper))
+    above = np.flatnonzero((lower < upper) & np.isfinite(lower))
+    below = np.flatnonzero((lower < upper) & np.isfinite(upper))
     sides = {
-        "eq": (equal, ranges.lower[equal], factors[equal]),
+        "eq": (equal, lower[equal], factors[equal]),
         "ineq": (
             np.concatenate([above, below]),
-            np.concatenate([ranges.lower[above], ranges.upper[below]]),
+            np.concatenate([lower[above], upper[below]]),
             np.concatenate([factors[above], -factors[below]]),
         ),
     }

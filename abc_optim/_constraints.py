@@ -8,11 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ._arguments import check_array, check_choice
+from ._core.ranges import Ranges
 from ._types import Array
-
-# An equality c(x) = b holds if |c(x) - b| <= EQUALITY_ATOL + EQUALITY_RTOL * |b|.
-EQUALITY_ATOL = 1e-8
-EQUALITY_RTOL = 1e-12
 
 Levels: TypeAlias = Sequence[Array]  # c(x), as one array for each constraint
 
@@ -42,8 +39,8 @@ class Constraint:
     def measure_rows(self, points: Array) -> Sequence[Array]:
         return [self.measure(point) for point in points]
 
-    def jacobian(self, point: Array) -> Array | None:
-        """Return the exact derivatives, a row for each component, if they are known."""
+    def jacobian(self, point: Array, size: int) -> Array | None:
+        """Return the exact derivatives, a row for each of `size` components, if they are known."""
         return None
 
 
@@ -63,7 +60,7 @@ class Linear(Constraint):
         # Never as a matrix product, which rounds differently from the user's own check.
         return np.asarray(self.matrix @ point, dtype=float).ravel()
 
-    def jacobian(self, point: Array) -> Array:
+    def jacobian(self, point: Array, size: int) -> Array:
         return _dense(self.matrix)
 
 
@@ -101,13 +98,21 @@ class Nonlinear(Constraint):
             raise self._shape_error(returned.shape)
         return list(levels)
 
-    def jacobian(self, point: Array) -> Array | None:
+    def jacobian(self, point: Array, size: int) -> Array | None:
         if not callable(self._derivative):
             return None
-        return _dense(self._derivative(point.copy(), *self._args)).reshape(-1, len(point))
+        jacobian = _dense(self._derivative(point.copy(), *self._args))
+        if np.atleast_2d(jacobian).shape != (size, len(point)):
+            raise ConstraintOutputError(
+                f"The jac of {self.name} must return shape {(size, len(point))}; got "
+                f"{jacobian.shape}."
+            )
+        return np.atleast_2d(jacobian)
 
     def _call(self, x: Array) -> Array:
         returned = self._function(x.copy(order="K"), *self._args)
+        if isinstance(returned, float):
+            return np.array(returned)
         try:
             if returned is not None:
                 return check_array(self.name, returned, "numbers")
@@ -127,26 +132,6 @@ class Nonlinear(Constraint):
         )
 
 
-class Ranges:
-    """The limits of all the components of some constraints, end to end."""
-
-    def __init__(self, constraints: Iterable[Constraint], sizes: Sequence[int]) -> None:
-        sized = list(zip(constraints, sizes, strict=True))
-        self.lower = np.concatenate([np.broadcast_to(each.lower, size) for each, size in sized])
-        self.upper = np.concatenate([np.broadcast_to(each.upper, size) for each, size in sized])
-        self.is_equality = self.lower == self.upper
-        self.tolerance = np.where(
-            self.is_equality, EQUALITY_ATOL + EQUALITY_RTOL * abs(self.lower), 0
-        )
-
-    def excess(self, level: Array) -> Array:
-        """Return how far each component lies outside its range; NaN is infinitely far."""
-        nearest = np.minimum(np.maximum(level, self.lower), self.upper)
-        excess = np.zeros(len(level))
-        np.subtract(level, nearest, out=excess, where=level != nearest)  # never inf - inf
-        return np.fmin(abs(excess), math.inf)
-
-
 class Constraints(tuple[Constraint, ...]):
     """Constraints that must hold together."""
 
@@ -159,24 +144,33 @@ class Constraints(tuple[Constraint, ...]):
         """Return the limits that go with these levels: only a call tells a function's size."""
         sizes = [len(level) for level in levels]
         if self._ranges is None or self._ranges[0] != sizes:
-            self._ranges = sizes, Ranges(self, sizes)
+            sized = list(zip(self, sizes, strict=True))
+            lower = np.concatenate([np.resize(each.lower, size) for each, size in sized])
+            upper = np.concatenate([np.resize(each.upper, size) for each, size in sized])
+            self._ranges = sizes, Ranges(lower, upper)
         return self._ranges[1]
 
     def violation(self, levels: Levels) -> float:
         """Return the total excess of the components that do not hold; 0 if all do."""
-        ranges = self.ranges(levels)
-        excess = ranges.excess(np.concatenate(levels))
-        return float(sum(excess[excess > ranges.tolerance].tolist()))
+        return self.ranges(levels).violation(join(levels))
 
     def describe(self, levels: Levels) -> dict[str, Any]:
         """Return SciPy's result fields. There are no levels where a constraint raised."""
         if levels:
-            excess = self.ranges(levels).excess(np.concatenate(levels))
+            excess = self.ranges(levels).excess(join(levels))
             constr = np.split(excess, np.cumsum([len(level) for level in levels[:-1]], dtype=int))
         else:
             constr = [np.full(len(constraint.lower), math.inf) for constraint in self]
         worst = float(np.concatenate(constr).max(initial=0))
         return {"constr": constr, "constr_violation": worst, "maxcv": worst}
+
+
+def join(parts: Sequence[Array], expected: int | None = None) -> Array:
+    """Return the parts end to end. Compiled code relies on their number being as `expected`."""
+    joined = np.concatenate(parts)
+    if expected not in (None, len(joined)):
+        raise ConstraintOutputError("A constraint must return as many values at every point.")
+    return joined
 
 
 def parse_constraints(given: Any, n_variables: int, vectorized: bool) -> Constraints:

@@ -1,6 +1,7 @@
 """Evaluating a point: the constraints first, then the objective. Workers run this part."""
 
 import math
+import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -13,10 +14,11 @@ from ._constraints import ConstraintOutputError, Constraints, Levels
 from ._core.box import Box
 from ._core.objective import as_value
 from ._failure import Failure
-from ._projection import project
+from ._projection import Projection
 from ._types import Array
 
 _DOMAIN_ERRORS = ValueError, ArithmeticError, AssertionError, RuntimeWarning
+_REPAIR_ONE_IN = 8
 
 
 class Purpose(IntEnum):
@@ -67,9 +69,9 @@ class Evaluator:
     def _constrain(self, point: Array, purpose: Purpose) -> Outcome:
         try:
             known: dict[object, Array] = {}
-            if targets := self._targets[purpose]:
-                point, reached = project(targets, point, self.box)
-                known = dict(zip(targets, reached, strict=True))
+            if project := self._projection_for(point, purpose):
+                point, reached = project(point)
+                known = dict(zip(project.constraints, reached, strict=True))
             levels = [known[c] if c in known else c.measure(point) for c in self.constraints]
             return Outcome(point, violation=self.constraints.violation(levels), levels=levels)
         except BaseException as error:
@@ -79,27 +81,43 @@ class Evaluator:
     def _constrain_together(self, points: Array, purpose: Purpose) -> list[Outcome]:
         if not self.constraints:
             return [Outcome(point) for point in points]
-        if not self._targets[purpose]:
-            try:
-                columns = [constraint.measure_rows(points) for constraint in self.constraints]
-                return [
-                    Outcome(point, violation=self.constraints.violation(levels), levels=levels)
-                    for point, *levels in zip(points, *columns, strict=True)
-                ]
-            except Exception as error:
-                if not (self.skips_errors and _is_ordinary(error)):
-                    raise
-        return [self._constrain(point, purpose) for point in points]
+        staying = [k for k, point in enumerate(points) if not self._projection_for(point, purpose)]
+        measured = dict(zip(staying, self._measure_together(points[staying]), strict=False))
+        return [measured.get(k) or self._constrain(x, purpose) for k, x in enumerate(points)]
+
+    def _measure_together(self, points: Array) -> list[Outcome]:
+        """Return an outcome for each point, or none at all after an error that may be skipped."""
+        try:
+            columns = [each.measure_rows(points) for each in self.constraints if len(points)]
+        except Exception as error:
+            if self.skips_errors and _is_ordinary(error):
+                return []
+            raise
+        return [
+            Outcome(point, violation=self.constraints.violation(levels), levels=levels)
+            for point, *levels in zip(points, *columns, strict=True)
+        ]
+
+    def _projection_for(self, point: Array, purpose: Purpose) -> Projection | None:
+        if purpose is Purpose.PROBE:
+            return None
+        # Another value of an integer is often feasible only if the reals change with it, which
+        # neither a random move nor polish does. The point itself is the lot, so workers agree.
+        is_drawn = self._is_mixed and zlib.crc32(point.tobytes()) % _REPAIR_ONE_IN == 0
+        return self._onto_all if purpose is Purpose.REPAIR or is_drawn else self._onto_equalities
 
     @cached_property
-    def _targets(self) -> dict[Purpose, Constraints]:
-        """The constraints onto which a point is moved."""
+    def _is_mixed(self) -> bool:
+        return bool(np.any(self.box.is_integer) and not np.all(self.box.is_integer))
+
+    @cached_property
+    def _onto_all(self) -> Projection:
+        return Projection(self.constraints, self.box)
+
+    @cached_property
+    def _onto_equalities(self) -> Projection | None:
         equalities = Constraints(each for each in self.constraints if each.has_equality)
-        return {
-            Purpose.SEARCH: equalities,
-            Purpose.PROBE: Constraints(),
-            Purpose.REPAIR: self.constraints,
-        }
+        return Projection(equalities, self.box) if equalities else None
 
     def _call(self, outcome: Outcome) -> None:
         outcome.called = True

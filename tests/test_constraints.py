@@ -9,7 +9,6 @@ from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, Optimi
 from scipy.sparse import csr_array
 
 from abc_optim import METHODS, abc_minimize
-from abc_optim._core.shortest_step import shortest_step
 
 SQUARE = [(-2, 2)] * 2
 CIRCLE = NonlinearConstraint(lambda x: x @ x, 1, 1)
@@ -181,10 +180,28 @@ def test_a_users_polish_is_repaired():
     assert result.x @ result.x <= 1
 
 
-def test_the_shortest_step_onto_a_simplex():
-    one, point = np.ones(1), np.array([0.9, 0.6, 0.05])
-    step = shortest_step(np.ones((1, 3)), one - point.sum(), one - point.sum(), -point, 1 - point)
-    np.testing.assert_allclose(point + step, [0.65, 0.35, 0], atol=1e-15)
+def test_a_proposal_moves_to_the_nearest_point_of_a_simplex():
+    settings = {"constraints": LinearConstraint([1, 1, 1], 1, 1), "maxfev": 1}
+    result = abc_minimize(np.sum, [(0, 1)] * 3, x0=[0.9, 0.6, 0.05], **settings)
+    np.testing.assert_allclose(result.x, [0.65, 0.35, 0], atol=1e-15)
+
+
+def test_a_given_jacobian_replaces_differences():
+    def count_calls(**jac):
+        seen = []
+        sphere = NonlinearConstraint(watched(lambda x: x @ x, seen), 1, 1, **jac)
+        result = abc_minimize(np.sum, [(-1, 1)] * 40, constraints=sphere, maxfev=20, rng=0)
+        assert result.maxcv < 1e-12
+        return len(seen)
+
+    assert count_calls(jac=lambda x: 2 * x) < 20 * 40 < count_calls()
+
+
+def test_reals_follow_an_integer_into_a_narrow_feasible_set():
+    narrow = NonlinearConstraint(lambda x: x[1] - np.sin(x[0]), 0, 1e-9)
+    settings = {"constraints": narrow, "integrality": [1, 0], "polish": False, "maxfev": 300}
+    result = abc_minimize(lambda x: x[1], [(0, 12), (-1, 1)], rng=0, **settings)
+    np.testing.assert_allclose(result.x, [11, np.sin(11)])
 
 
 @pytest.mark.parametrize(
@@ -196,6 +213,7 @@ def test_the_shortest_step_onto_a_simplex():
         ({"constraints": NonlinearConstraint(np.sum, 2, 1)}, ValueError, "No number lies between"),
         ({"constraints": NonlinearConstraint(abs, [0] * 3, 1)}, RuntimeError, "wrong shape"),
         ({"constraints": NonlinearConstraint(lambda x: None, 0, 1)}, RuntimeError, "returned None"),
+        ({"constraints": NonlinearConstraint(np.sum, 1, 1, np.sum)}, RuntimeError, "The jac of"),
         ({"constraints": {"type": "less", "fun": abs}}, ValueError, "'eq', 'ineq'"),
         ({"integrality": [1, 0, 1]}, ValueError, "each of the 2 variables"),
         ({"integrality": True, "bounds": [(0, 1), (0.2, 0.8)]}, ValueError, "variable 1"),

@@ -1,0 +1,19 @@
+cimport cython
+from libc.math cimport INFINITY, isnan
+
+from .state cimport Stateful
+
+
+@cython.final
+cdef class Ranges(Stateful):
+    # The limits of all the components of some constraints, end to end.
+    cdef public:
+        double[::1] low, high
+        double[::1] tolerance  # the excess that still counts as feasible; 0 for an inequality
+
+    cdef inline double excess_of(self, Py_ssize_t i, double level) noexcept:
+        if level < self.low[i]:
+            return self.low[i] - level
+        if level > self.high[i]:
+            return level - self.high[i]
+        return INFINITY if isnan(level) else 0

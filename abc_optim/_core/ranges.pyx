@@ -1,0 +1,36 @@
+"""How far the values of constraints lie outside their limits."""
+
+import numpy as np
+
+cimport cython
+
+# An equality c(x) = b holds if |c(x) - b| <= EQUALITY_ATOL + EQUALITY_RTOL * |b|.
+cdef double EQUALITY_ATOL = 1e-8
+cdef double EQUALITY_RTOL = 1e-12
+
+
+@cython.final
+cdef class Ranges(Stateful):
+    """Each `level` must have a value for every component. NaN is infinitely far outside."""
+
+    def __init__(self, lower, upper):
+        self.low, self.high = lower, upper
+        self.tolerance = np.where(lower == upper, EQUALITY_ATOL + EQUALITY_RTOL * abs(lower), 0)
+
+    def limits(self):
+        """Return the lower and the upper limits, as arrays."""
+        return np.array(self.low), np.array(self.high)
+
+    def excess(self, const double[::1] level):
+        """Return how far each component lies outside its limits."""
+        return np.array([self.excess_of(i, level[i]) for i in range(self.low.shape[0])])
+
+    def violation(self, const double[::1] level):
+        """Return the total excess of the components that do not hold; 0 if all do."""
+        cdef Py_ssize_t i
+        cdef double excess, total = 0
+        for i in range(self.low.shape[0]):
+            excess = self.excess_of(i, level[i])
+            if excess > self.tolerance[i]:
+                total += excess
+        return total
