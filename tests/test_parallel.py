@@ -2,6 +2,9 @@
 
 import multiprocessing
 import os
+import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +12,7 @@ from pathlib import Path
 
 import joblib
 import numpy as np
+import psutil
 import pytest
 from distributed import Client, LocalCluster
 from joblib.externals.loky import ProcessPoolExecutor
@@ -218,6 +222,47 @@ def test_a_crashed_process_costs_only_its_own_run():
     with pytest.raises(RuntimeError, match="terminated"):
         abc_minimize(lambda x: os._exit(1), BOUNDS, workers=2)
     assert abc_minimize(make_bowl(), BOUNDS, workers=2, maxfev=30).nfev == 30
+
+
+def test_processes_are_kept_only_while_they_are_as_good_as_new(monkeypatch):
+    def workers_seen():
+        settings = {"workers": 2, "maxfev": 20, "polish": False}
+        return abc_minimize(lambda x: float(os.getenv("SIGN", 1)) * os.getpid(), BOUNDS, **settings)
+
+    first = int(workers_seen().fun)
+    os.kill(first, signal.SIGTERM)
+    while psutil.pid_exists(first):
+        time.sleep(0.01)
+    assert len({pid for _ in range(3) for pid in workers_seen().population_energies} - {first}) <= 2
+    monkeypatch.setenv("SIGN", "-1")
+    assert workers_seen().fun < 0
+
+
+MAIN_SCRIPT = """
+import multiprocessing
+from joblib.externals.loky import ProcessPoolExecutor
+from abc_optim import abc_minimize
+
+offset = 0
+
+def set_offset():
+    global offset
+    offset = 5
+
+def objective(x):
+    return offset
+
+if __name__ == "__main__":
+    pool = multiprocessing.get_context("spawn").Pool(1, set_offset)
+    with pool, ProcessPoolExecutor(1) as executor:
+        for workers in (pool.map, executor):
+            print(abc_minimize(objective, [(0, 1)], workers=workers, maxfev=30).fun)
+"""
+
+
+def test_a_scripts_function_goes_by_name_if_the_worker_knows_it_and_else_by_value(tmp_path):
+    (script := tmp_path / "script.py").write_text(MAIN_SCRIPT)
+    assert subprocess.check_output([sys.executable, script], text=True).split() == ["5.0", "0.0"]
 
 
 def test_a_dask_worker_dies_in_the_middle_of_a_run(tmp_path):

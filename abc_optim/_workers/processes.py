@@ -1,11 +1,13 @@
 """``workers=n``: joblib's processes, which take lambdas, closures and notebook functions."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Executor
-from typing import Any
+from concurrent.futures import BrokenExecutor
+from contextlib import suppress
+from typing import Any, ClassVar
 
 import joblib
 from joblib.externals.loky import ProcessPoolExecutor
@@ -18,10 +20,6 @@ from .base import Deliver, Serial, Workers
 from .pools import ExecutorWorkers, MapWorkers
 
 _IDLE_SECONDS = 300
-
-# Kept between runs, because starting processes takes longer than many a run. A run takes its pool
-# out while it works, so that it can end the processes without harming another run.
-_idle_pools: dict[tuple[int, int], Executor] = {}
 
 
 def joblib_workers(n_jobs: int, evaluator: Evaluator) -> Workers:
@@ -44,10 +42,8 @@ class ProcessWorkers(ExecutorWorkers):
     """Uses joblib's executor directly, because `Parallel` polls and so adds 10 ms to a batch."""
 
     def __init__(self, evaluator: Evaluator, size: int) -> None:
-        self._key = os.getpid(), size  # a forked child cannot use its parent's pool
-        self._pool: Any = _idle_pools.pop(self._key, None) or _new_pool(size)
-        self._is_sound = True
-        super().__init__(evaluator, self._pool, by_value=True)
+        self._pool, self._is_sound = _Pool.take(size), True
+        super().__init__(evaluator, self._pool.executor, by_value=True)
 
     def run(
         self, points: Sequence[Array], purpose: Purpose, deadline: float, deliver: Deliver
@@ -59,19 +55,65 @@ class ProcessWorkers(ExecutorWorkers):
 
     def close(self) -> None:
         super().close()
-        if not self._is_sound or _idle_pools.setdefault(self._key, self._pool) is not self._pool:
-            self._pool.shutdown(kill_workers=True)
+        if self._is_sound:
+            self._pool.put_back()
+        else:
+            self._pool.end()
 
 
-def _new_pool(size: int) -> Any:
-    threads = str(max(joblib.cpu_count() // size, 1))
-    return ProcessPoolExecutor(
-        size,
-        timeout=_IDLE_SECONDS,
-        initializer=_follow_parent,
-        initargs=(os.getpid(),),
-        env={name: os.environ.get(name, threads) for name in LokyBackend.MAX_NUM_THREADS_VARS},
-    )
+class _Pool:
+    """Processes that are kept between runs, because starting them takes longer than many a run.
+
+    A run has its pool to itself, so that it can end the processes without harming another run.
+    """
+
+    _idle: ClassVar[dict[int, "_Pool"]] = {}  # by process, as a fork cannot use its parent's
+
+    def __init__(self, size: int) -> None:
+        self._settings = _settings(size)
+        self._expiry: threading.Timer | None = None
+        threads = str(max(joblib.cpu_count() // size, 1))
+        self.executor = ProcessPoolExecutor(
+            size,
+            initializer=_follow_parent,
+            initargs=(os.getpid(),),
+            env={name: os.environ.get(name, threads) for name in LokyBackend.MAX_NUM_THREADS_VARS},
+        )
+
+    @classmethod
+    def take(cls, size: int) -> "_Pool":
+        if pool := cls._idle.pop(os.getpid(), None):
+            if pool._expiry:
+                pool._expiry.cancel()
+            with suppress(BrokenExecutor):  # as after a Ctrl-C that was meant for something else
+                if pool._settings == _settings(size):
+                    pool.executor.submit(int).result()
+                    return pool
+            pool.end()
+        return cls(size)
+
+    def put_back(self) -> None:
+        self._end_idle()
+        self._expiry = threading.Timer(_IDLE_SECONDS, self._end_idle)
+        self._expiry.daemon = True
+        self._expiry.start()
+        if self._idle.setdefault(os.getpid(), self) is not self:
+            self.end()
+
+    def end(self) -> None:
+        if self._expiry:
+            self._expiry.cancel()
+        self.executor.shutdown(kill_workers=True)
+
+    @classmethod
+    def _end_idle(cls) -> None:
+        if pool := cls._idle.pop(os.getpid(), None):
+            pool.end()
+
+
+def _settings(size: int) -> tuple[object, ...]:
+    """Return what new processes would take from this one."""
+    return size, os.getcwd(), list(sys.path), dict(os.environ)
 
 
 def _follow_parent(parent: int) -> None:
