@@ -43,6 +43,7 @@ class Dispatcher:
     ) -> None:
         self._gate, self._workers, self._journal = gate, workers, journal
         self._replay = Replay(journal.records if journal else [], gate.box.n_variables)
+        self._n_uncounted = sum(memory.outcome.called for memory in self._replay.uncounted())
         self._came_back_empty = False
         self.lattice = lattice
         self.batch_size = widest_batch(gate.box.n_variables) if deferred else 1
@@ -91,11 +92,16 @@ class Dispatcher:
         gate = self._gate
         if not self._journal:
             return jobs[: int(min(len(jobs), max(gate.maxfev - gate.nfev, 0)))]
+        n_fresh = 0
         for count, job in enumerate(jobs):
             if gate.nfev + count < gate.maxfev:
                 self._catch_up(job.memory)
+                # Records that wait in a batch have been paid for, so they come before a new call.
+                if not job.memory and gate.nfev + n_fresh + self._n_uncounted >= gate.maxfev:
+                    self.recall_the_rest()
             if gate.nfev + count >= gate.maxfev or gate.reached_target():
                 return jobs[:count]
+            n_fresh += not job.memory
         return jobs
 
     def _catch_up(self, memory: Memory | None) -> None:
@@ -119,6 +125,7 @@ class Dispatcher:
     def _recall(self, memory: Memory) -> None:
         if not memory.is_counted:
             memory.is_counted = True
+            self._n_uncounted -= memory.outcome.called
             self._count(memory.outcome)
             self.last_recalled = time.monotonic()
 

@@ -89,6 +89,31 @@ def test_a_larger_budget_continues_and_keeps_the_polish(path, settings):
     assert searched == unbroken.points[: len(searched)]
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_any_sequence_of_calls_keeps_the_books(path, seed):
+    choose, objective = random.Random(seed).choice, Objective()
+    settings, maxfev = {**choose([*PROBLEMS.values()]), "method": choose(["auto", "mabc"])}, 100
+    for _ in range(8):
+        maxfev += choose([0, 1, 3, 20, -5])
+        limit = max(maxfev, len(objective.points))
+        objective.lifetime = len(objective.points) + choose([2, 40, np.inf, np.inf])
+        settings |= choose([{}, {}, {"polish": False}, {"polish": True}, {"updating": "deferred"}])
+        try:
+            result = run(objective, path, maxfev=maxfev, **settings)
+            assert result.nfev == len(objective.points) == limit
+        except ConnectionError as error:
+            result = error.result
+        record = read_checkpoint(path)
+        assert record.x.tolist() == objective.points
+        assert result.fun == record.fun[record.violation == 0].min()
+
+
+def test_a_converged_run_is_replayed_whole(path):
+    first = run(Objective(), path, maxfev=None)
+    assert first.message == "Optimization terminated successfully."
+    assert_same_run(run(Objective(0), path, maxfev=None), first)
+
+
 def test_a_smaller_budget_evaluates_nothing_and_loses_nothing(path):
     first = run(Objective(), path)
     again = run(Objective(0), path, maxfev=150)
