@@ -84,6 +84,7 @@ class _Descent:
         self._lower, self._upper = constraints.ranges(self._outcome.levels).limits()
         self._step = np.zeros(len(self._moving))  # where the outcome and the slopes belong
         self._slopes: Array | None = None
+        self._repaired: Outcome | None = None
         self._last_gradient = np.zeros(len(self._start))
 
     def run(self) -> Array:
@@ -147,7 +148,8 @@ class _Descent:
         return self._slopes
 
     def _repair(self) -> None:
-        if self._outcome.violation > 0:
+        if self._outcome.violation > 0 and self._outcome is not self._repaired:
+            self._repaired = self._outcome
             self._request(self._outcome.point[None], Purpose.REPAIR)
 
     def _differences(self, sample: Array) -> Array:

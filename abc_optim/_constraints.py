@@ -21,6 +21,8 @@ class ConstraintOutputError(RuntimeError):
 class Constraint:
     """``lower <= c(x) <= upper``. A limit of size 1 applies to every component."""
 
+    is_strict = False  # keep_feasible: not even polish may call the objective where it fails
+
     def __init__(self, name: str, lower: Any, upper: Any) -> None:
         self.name = name
         lower = check_array(f"{name}.lb", lower, "numbers").ravel()
@@ -154,6 +156,12 @@ class Constraints(tuple[Constraint, ...]):
         """Return the total excess of the components that do not hold; 0 if all do."""
         return self.ranges(levels).violation(join(levels))
 
+    def bars_probing(self, levels: Levels) -> bool:
+        return any(
+            each.is_strict and not ((each.lower <= level) & (level <= each.upper)).all()
+            for each, level in zip(self, levels, strict=True)
+        )
+
     def describe(self, levels: Levels) -> dict[str, Any]:
         """Return SciPy's result fields. There are no levels where a constraint raised."""
         if levels:
@@ -185,6 +193,13 @@ def parse_constraints(given: Any, n_variables: int, vectorized: bool) -> Constra
 
 
 def _parse(name: str, given: Any, n_variables: int, vectorized: bool) -> Constraint:
+    constraint = _convert(name, given, n_variables, vectorized)
+    if not constraint.has_equality:
+        constraint.is_strict = bool(np.any(getattr(given, "keep_feasible", False)))
+    return constraint
+
+
+def _convert(name: str, given: Any, n_variables: int, vectorized: bool) -> Constraint:
     # Imported here, so that a worker process starts without waiting for SciPy.
     from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
     from scipy.sparse import eye_array

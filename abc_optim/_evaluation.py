@@ -55,14 +55,14 @@ class Evaluator:
 
     def evaluate(self, point: Array, purpose: Purpose) -> Outcome:
         outcome = self._constrain(point, purpose) if self.constraints else Outcome(point)
-        if _needs_value(outcome, purpose):
+        if self._needs_value(outcome, purpose):
             self._call(outcome)
         return outcome
 
     def evaluate_together(self, points: Array, purpose: Purpose) -> list[Outcome]:
         """Evaluate rows of points with one call of a vectorized objective."""
         outcomes = self._constrain_together(points, purpose)
-        if wanted := [outcome for outcome in outcomes if _needs_value(outcome, purpose)]:
+        if wanted := [outcome for outcome in outcomes if self._needs_value(outcome, purpose)]:
             self._call_together(wanted)
         return outcomes
 
@@ -119,6 +119,11 @@ class Evaluator:
         equalities = Constraints(each for each in self.constraints if each.has_equality)
         return Projection(equalities, self.box) if equalities else None
 
+    def _needs_value(self, outcome: Outcome, purpose: Purpose) -> bool:
+        if outcome.failure or outcome.violation == 0:
+            return not outcome.failure
+        return purpose is Purpose.PROBE and not self.constraints.bars_probing(outcome.levels)
+
     def _call(self, outcome: Outcome) -> None:
         outcome.called = True
         try:
@@ -157,10 +162,6 @@ class Evaluator:
         # Polish looks just outside the constraints, where the objective need not be defined.
         is_undefined = outcome.violation > 0 and isinstance(error, _DOMAIN_ERRORS)
         return is_undefined or (self.skips_errors and _is_ordinary(error))
-
-
-def _needs_value(outcome: Outcome, purpose: Purpose) -> bool:
-    return outcome.failure is None and (outcome.violation == 0 or purpose is Purpose.PROBE)
 
 
 def _is_ordinary(error: BaseException) -> bool:

@@ -10,30 +10,35 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Set
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 _MAX_DEPTH = 50
 
+# By id. Holding the object keeps its id from being used again.
+_Seen: TypeAlias = dict[int, tuple[object, bytes]]
+
 
 def fingerprint(value: object) -> str:
     """Return 32 hex digits. A function counts by its name, and a lock or a file by its type."""
-    return _digest(value, ()).hex()
+    return _digest(value, {}, 0).hex()
 
 
-def _digest(value: object, parents: tuple[int, ...]) -> bytes:
-    digest = hashlib.blake2b(digest_size=16)
-    if id(value) not in parents and len(parents) < _MAX_DEPTH:
-        for part in _parts(value, (*parents, id(value))):
+def _digest(value: object, seen: _Seen, depth: int) -> bytes:
+    if id(value) not in seen:
+        seen[id(value)] = value, b""  # which is what a reference back to it counts as
+        digest = hashlib.blake2b(digest_size=16)
+        for part in _parts(value, seen, depth) if depth < _MAX_DEPTH else ():
             digest.update(len(part).to_bytes(8, "little"))
             digest.update(part)
-    return digest.digest()
+        seen[id(value)] = value, digest.digest()
+    return seen[id(value)][1]
 
 
-def _parts(value: Any, parents: tuple[int, ...]) -> Iterator[bytes | memoryview]:
+def _parts(value: Any, seen: _Seen, depth: int) -> Iterator[bytes | memoryview]:
     def each(items: Iterable[object]) -> list[bytes]:
-        return [_digest(item, parents) for item in items]
+        return [_digest(item, seen, depth + 1) for item in items]
 
     if isinstance(value, np.generic) and not isinstance(value.item(), np.generic):
         value = value.item()

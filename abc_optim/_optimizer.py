@@ -20,6 +20,8 @@ from ._result import Stop, make_result
 from ._space import check_point, count_points, parse_bounds
 from ._types import Array, Seed
 
+_LOST = math.nan, math.inf  # the value and the violation of a point that is never told
+
 
 class ABCOptimizer:
     """A bee colony that you drive: ask for points, evaluate them anywhere, and tell their values.
@@ -148,7 +150,7 @@ class ABCOptimizer:
             self._take(point, value, violation)
         while request := self._pending.pop_overdue():
             for proposal in request.proposals:
-                self._gate.observe(proposal, math.nan, math.inf)
+                self._gate.observe(proposal, *_LOST)
 
     def _hand_out(self, proposal: Proposal) -> list[Array]:
         """Return the point that a proposal calls for, unless its result is known or on its way."""
@@ -156,10 +158,11 @@ class ABCOptimizer:
         if lattice is None or lattice.visit(point):
             self._pending.add(point, [proposal])
             return [point]
-        if request := self._pending.find(point):
+        score = lattice.score(point)
+        if score is None and (request := self._pending.find(point)):
             request.proposals.append(proposal)
-        else:  # it has no score if it was never told
-            self._gate.observe(proposal, *lattice.score(point) or (math.nan, math.inf))
+        else:
+            self._gate.observe(proposal, *score or _LOST)
         if not lattice.is_stuck:
             return []
         unseen = lattice.visit_unseen(self._gate.incumbent()[0])

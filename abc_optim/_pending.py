@@ -24,8 +24,9 @@ class Request:
 
 class Pending:
     def __init__(self, box: Box) -> None:
-        self._tolerance = np.where(box.integrality, 0, _ROUNDING * (box.upper - box.lower))
-        self._tolerance += 1e-7 * np.maximum(abs(box.lower), abs(box.upper)) * ~box.integrality
+        size = np.maximum(abs(box.lower), abs(box.upper))
+        drift = _ROUNDING * (box.upper - box.lower) + np.finfo(np.float32).eps * size
+        self._tolerance = np.where(box.integrality, 0, drift)
         self._requests: dict[int, Request] = {}  # by serial, oldest first
         self._serials: dict[bytes, list[int]] = {}  # by point
         self._n_made = self._n_answered = 0
@@ -46,7 +47,8 @@ class Pending:
         if not self._requests:
             return None
         gaps = abs(np.array(self.points()) - point)
-        drifts = (gaps / np.maximum(self._tolerance, 1e-300 + 1e-9 * gaps)).max(axis=1)
+        with np.errstate(all="ignore"):  # an integer has no tolerance
+            drifts = np.where(gaps == 0, 0, gaps / self._tolerance).max(axis=1)
         nearest = int(drifts.argmin())
         return list(self._requests.values())[nearest] if drifts[nearest] <= 1 else None
 

@@ -153,6 +153,14 @@ class Run:
 
     def _evaluate_for_polish(self, points: Array, purpose: Purpose) -> list[Outcome]:
         dispatcher, maxtime = self._dispatcher, self._limits.maxtime
+        best = dispatcher.best
+        if (
+            purpose is Purpose.PROBE
+            and best
+            and best.called
+            and np.array_equal(points, best.point[None])
+        ):
+            return [best]  # a polisher begins by asking for the point that it was given
         outcomes = []
         for start in range(0, len(points), dispatcher.batch_size):
             rows = np.array(points[start : start + dispatcher.batch_size])

@@ -75,6 +75,14 @@ def test_polish_survives_an_objective_that_is_undefined_beyond_a_constraint():
     assert result.fun == pytest.approx(-math.sqrt(2.01), abs=1e-6)
 
 
+def test_keep_feasible_binds_polish_too():
+    seen, disc = [], NonlinearConstraint(DISC.fun, -np.inf, 1, keep_feasible=True)
+    settings = {"constraints": disc, "method": "abc", "maxiter": 2, "rng": 0}
+    result = abc_minimize(watched(np.sum, seen), SQUARE, **settings)
+    assert max(x @ x for x in seen) <= 1
+    assert result.fun < abc_minimize(np.sum, SQUARE, polish=False, **settings).fun
+
+
 def test_polish_finds_a_sliver_that_the_search_missed():
     sliver = NonlinearConstraint(lambda x: x @ x, 1, 1 + 1e-12)
     result = abc_minimize(np.sum, SQUARE, method="abc", constraints=sliver, maxiter=3, rng=0)
