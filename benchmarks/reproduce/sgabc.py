@@ -42,7 +42,8 @@ def reproduce(lab):
     described = {claim: errors[*claim, "SGABC"] for claim in claims}
     print_gains("SGABC as described", described, errors, published)
 
-    widest = lab.run({c: cell_for(lab, *c, "sgabc", coordinate="widest") for c in claims[:7]})
+    cheapest = [(function, dim) for function, dim in claims if dim == 10]
+    widest = lab.run({c: cell_for(lab, *c, "sgabc", coordinate="widest") for c in cheapest})
     changed = {claim: outcome.errors for claim, outcome in widest.items()}
     print_gains('Not the paper\'s rule: coordinate="widest"', changed, errors, published)
 
@@ -56,7 +57,7 @@ def print_gains(title, challengers, errors, published):
         if len(challenger) < TESTABLE_RUNS:
             verdict = "too few runs"
         else:
-            verdict = "gain" if gain > 1 and p < SIGNIFICANCE else "no gain shown"
+            verdict = "no difference shown" if p >= SIGNIFICANCE else "gain" if gain > 1 else "loss"
         rows.append([*claim, claimed, gain, len(challenger), p, verdict])
     print_table(
         f"{title}. ABC's mean error over SGABC's, where the paper finds a significant gain",
