@@ -112,14 +112,21 @@ class Dispatcher:
                 self._gate.adopt(outcome.point, outcome.value, outcome.violation)
 
     def _evaluate(self, jobs: Sequence[Job], seconds: float) -> None:
+        write_errors: list[OSError] = []
+
         def deliver(index: int, outcome: Outcome) -> None:
             job = jobs[index]
             job.outcome = outcome
             if self._journal and not outcome.is_fatal:
-                self._journal.append(Record(job.purpose, job.point, outcome).encode())
+                try:
+                    self._journal.append(Record(job.purpose, job.point, outcome).encode())
+                except OSError as error:  # raised below, so that the result has the whole batch
+                    write_errors.append(error)
 
         points = [job.point for job in jobs]
         self._workers.run(points, jobs[0].purpose, time.time() + seconds, deliver)
+        if write_errors:
+            raise write_errors[0]
         self._came_back_empty = not any(job.outcome for job in jobs)
 
     def _recall(self, memory: Memory) -> None:

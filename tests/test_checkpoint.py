@@ -239,19 +239,21 @@ def test_fingerprints_follow_content_only():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a limit on the size of files")
-def test_a_full_disk_is_an_error_with_the_best_result(path):
+@pytest.mark.parametrize("way", [{}, {"workers": lambda func, points: [*map(func, points)]}])
+def test_a_full_disk_is_an_error_with_the_best_result(path, way):
     import resource
 
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (5000, limits[1]))
     try:
         with pytest.raises(OSError, match="keeps its earlier records") as caught:
-            run(objective := Objective(), path)
+            run(objective := Objective(), path, **way)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert caught.value.errno == errno.EFBIG
     assert caught.value.result.fun == min(map(Objective(), np.array(objective.points)))
-    assert_same_run(run(Objective(), path), run(Objective(), None))
+    assert caught.value.result.nfev == len(objective.points)
+    assert_same_run(run(Objective(), path, **way), run(Objective(), None, **way))
 
 
 SCRIPT = """

@@ -5,6 +5,7 @@ import reprlib
 from collections import Counter, deque
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future
+from itertools import zip_longest
 from queue import SimpleQueue
 from typing import Any
 
@@ -50,28 +51,25 @@ class MapWorkers(_PoolWorkers):
         self, points: Sequence[Array], purpose: Purpose, deadline: float, deliver: Deliver
     ) -> None:
         indices, attempt = list(range(len(points))), 0
+        enclosed, self._is_first_batch = self._is_first_batch, False
+        n_delivered = 0
         while indices:
             attempt += 1
-            enclosed = self._is_first_batch or attempt > 1
-            task = self._parcel.task(purpose, deadline, enclosed)
+            task = self._parcel.task(purpose, deadline, enclosed or attempt > 1)
             replies = self._replies(task, np.array([points[index] for index in indices]))
-            returned, count = [], 0
-            for count, reply in enumerate(replies, 1):
-                if count > len(indices):
-                    break
-                index = indices[count - 1]
+            sent, indices = indices, []
+            for index, reply in zip_longest(sent, replies, fillvalue=...):
+                if index is ... or reply is ...:
+                    raise RuntimeError(f"{_MAP_CONTRACT}; it did not, for {len(sent)} points.")
                 if isinstance(reply, Unknown):
-                    returned.append(index)
+                    indices.append(index)
                     if reply.failure:
                         self._parcel.repack(reply.failure, attempt)
                 elif reply is not None:
                     deliver(index, self._read(reply, points[index]))
-                elif min(deadline, task.deadline) == math.inf and count == 1:
-                    raise RuntimeError(f"{_MAP_CONTRACT}; it returned None for a point.")
-            if count != len(indices):
-                raise RuntimeError(f"{_MAP_CONTRACT}; it did not, for {len(indices)} points.")
-            indices = returned
-        self._is_first_batch = False
+                    n_delivered += 1
+        if not n_delivered and deadline == math.inf:
+            raise RuntimeError(f"{_MAP_CONTRACT}; it returned None for every point.")
 
     def _replies(self, task: Callable[[Array], Reply], points: Array) -> Iterable[Any]:
         try:
