@@ -75,19 +75,23 @@ def efficiency(widths, n_workers, draw_durations):
 
 def simulated():
     uneven = partial(np.random.default_rng(0).lognormal, 0, 0.25)
+    no_descents = {"options": {"foragers": ["employed", "onlookers"]}, "polish": False}
+    cases = [
+        ("`auto`", {}, [None, 512]),
+        ("`auto`, no scouts, no polish", no_descents, [64, 512, 2048]),
+        ("`gabc`, no polish", {"method": "gabc", "polish": False}, [None, 64, 512, 2048]),
+    ]
     print("| Method | `n_sources` | Median width |", *(f"{n} workers |" for n in CLUSTER_SIZES))
     print("|---|---|---|" + "---|" * len(CLUSTER_SIZES))
-    for method in ("auto", "gabc"):
-        for n_sources in (None, 64, 512, 2048):
-            widths = batch_widths(method=method, n_sources=n_sources)
-            typical = statistics.median(
-                np.repeat(widths, widths)
-            )  # of the batch that a point is in
+    for name, settings, colony_sizes in cases:
+        for n_sources in colony_sizes:
+            widths = batch_widths(n_sources=n_sources, **settings)
+            typical = statistics.median(np.repeat(widths, widths))  # of a point's batch
             cells = [
                 f"{efficiency(widths, n, np.ones):.0%} ({efficiency(widths, n, uneven):.0%}) |"
                 for n in CLUSTER_SIZES
             ]
-            print(f"| `{method}` | {n_sources or 'default'} | {typical:.0f} |", *cells)
+            print(f"| {name} | {n_sources or 'default'} | {typical:.0f} |", *cells)
 
 
 if __name__ == "__main__":
