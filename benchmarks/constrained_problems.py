@@ -1,6 +1,6 @@
 """Standard constrained problems, with their best known values.
 
-The g-problems are from the CEC 2006 suite, with their equalities held exactly.
+The g-problems go by their usual names. Their equalities are held exactly, not to within 1e-4.
 """
 
 import math
