@@ -22,10 +22,13 @@ if __name__ == "__main__":  # the workers import this file
     times = np.linspace(0, 10, 10_000)
     observed = np.random.default_rng(0).normal(oscillation([2, 0.3, 4], times), 0.1)
 
-    with (
-        LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address=None) as cluster,
-        Client(cluster) as client,
-    ):
+    cluster = LocalCluster(
+        n_workers=2,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},  # its status page: any free port
+    )
+    with cluster, Client(cluster) as client:
         # The data goes to each worker once, however many points it evaluates.
         result = abc_minimize(
             misfit, [(0, 5), (0, 1), (0, 10)], (times, observed), workers=client, maxfev=600, rng=0

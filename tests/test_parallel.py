@@ -1,5 +1,6 @@
 """Every kind of workers gives the same run, and loses nothing when the objective raises."""
 
+import ctypes
 import multiprocessing
 import os
 import signal
@@ -16,6 +17,7 @@ import psutil
 import pytest
 from distributed import Client, LocalCluster
 from joblib.externals.loky import ProcessPoolExecutor
+from scipy import LowLevelCallable
 from scipy.optimize import NonlinearConstraint
 
 from abc_optim import METHODS, abc_minimize, read_checkpoint
@@ -216,6 +218,13 @@ def test_joblibs_configured_backend_is_used():
     with joblib.parallel_config(backend="threading"):
         abc_minimize(lambda x: seen.append(x) or 0, BOUNDS, workers=2, maxfev=30)
     assert len(seen) == 30
+
+
+def test_a_low_level_callable_runs_in_threads():
+    signature = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_int, ctypes.POINTER(ctypes.c_double))
+    objective = LowLevelCallable(signature(lambda n, x: make_bowl()(x)))
+    reference = abc_minimize(make_bowl(), BOUNDS, updating="deferred", maxfev=60, rng=0)
+    assert_same_run(abc_minimize(objective, BOUNDS, workers=2, maxfev=60, rng=0), reference)
 
 
 def test_a_crashed_process_costs_only_its_own_run():
