@@ -8,6 +8,7 @@ import numpy as np
 from ._core.gate import Gate
 
 DEFAULT_TOL = 1e-6
+_UNDEFINED_PATIENCE = 250  # proposals for each variable, while no value has been finite
 _PLATEAU_PATIENCE = 5  # times the usual
 _PLATEAU_EXTENT = 0.01  # of the box
 
@@ -39,6 +40,8 @@ class StallRule:
             return False
         now = _Mark(gate.n_observed, *gate.incumbent()[1:])
         patience = gate.search.patience()
+        if now.violation == 0 and not math.isfinite(now.value):
+            patience = min(patience, _UNDEFINED_PATIENCE * max(gate.box.dim, 4))
         self._marks.append(now)
         self.next_check = now.proposals + max(patience // 16, now.proposals // 64)
         quiet = now.proposals - self._last_progress(now)
