@@ -9,7 +9,7 @@ from ._core.gate import Gate
 
 DEFAULT_TOL = 1e-6
 _UNDEFINED_PATIENCE = 250  # proposals for each variable, while no value has been finite
-_PLATEAU_PATIENCE = 5  # times the usual
+_PLATEAU_PATIENCE = 4  # times the usual
 _PLATEAU_EXTENT = 0.01  # of the box
 
 

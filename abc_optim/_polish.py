@@ -29,9 +29,8 @@ def polish(gate: Gate, evaluate: Callable[[Array], Array]) -> Array | None:
     if not (lower < upper).any():
         return None
     box = Box(lower, upper, np.zeros_like(is_integer))
-    descent = Descent(*box.limits(), box.to_positions(x))
+    descent = Descent(*box.limits(), box.to_positions(x), (fun, 0))
     local = Gate(box, descent)
-    local.observe(_take_batch(local, descent)[0], fun)  # the start, whose value is known
     while local.n_observed < _MOST_STEPS * (box.dim + 1) and (batch := _take_batch(local, descent)):
         values = evaluate(np.array([proposal.point for proposal in batch]))
         for proposal, value in zip(batch, values, strict=True):

@@ -69,7 +69,7 @@ class Crew:
         self.trip: Trip | None = None
         self.n_trips = 0  # finished
         self.n_proposals = 0
-        self.best_value = math.inf  # at the end of a trip
+        self._lowest_finished = math.inf
         self.holds_best = False
 
     def set_out(self) -> Trip:
@@ -80,10 +80,15 @@ class Crew:
         return False
 
     def come_back(self, trip: Trip) -> None:
+        self._lowest_finished = self.lowest()
         self.trip = None
         self.n_trips += 1
-        if trip.record.violation == 0:
-            self.best_value = min(self.best_value, trip.record.value)
+
+    def lowest(self) -> float:
+        """Return the lowest feasible value that the crew has seen, on this trip too."""
+        if self.trip and self.trip.record.violation == 0:
+            return min(self._lowest_finished, self.trip.record.value)
+        return self._lowest_finished
 
     def is_urgent(self) -> bool:
         """Tell whether the next turn should be this crew's, whatever the shares."""

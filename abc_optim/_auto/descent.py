@@ -18,19 +18,24 @@ from .frames import clip, dot, make_frame
 from .line_search import LineSearch
 
 _FIRST_SPACING = 1e-4  # of each variable's scale
-_FORWARD_SPACING = 1e-3  # of the last step
-_CENTRAL_SPACING = 1e-2
+_FORWARD_SPACING = 3e-3  # of the last step
+_CENTRAL_SPACING = 5e-2
 _WIDEST_SPACING = 0.02  # of the box
-_FORWARD_RUN = 12  # cheap iterations between two that measure the curvature again
+_FORWARD_RUN = 30  # cheap iterations between two that measure the curvature again
 _LONGEST_STEP = 0.5  # of the box, along any one direction
 _MOST_FAILURES = 2
 _PARALLEL_LENGTHS = np.array([1, 0.3, 2, 0.05])
 
 
 class Descent(BatchedSearch):
-    """Descends from `start`: on the violation while that is positive, and then on the value."""
+    """Descends from `start`: on the violation while that is positive, and then on the value.
 
-    def __init__(self, low: Array, high: Array, start: Array) -> None:
+    `score` is the value and the violation at the start, if they are known.
+    """
+
+    def __init__(
+        self, low: Array, high: Array, start: Array, score: tuple[float, float] | None = None
+    ) -> None:
         self._low, self._high, self._width = low, high, high - low
         self._x = start
         self._height = math.inf
@@ -40,6 +45,8 @@ class Descent(BatchedSearch):
         self._slopes: Array | None = None
         self._then: Callable[[Array], None] | None = None
         self.submit(Batch(start[None].copy()))
+        if score is not None:
+            self.answer(*score)
 
     def gradient(self) -> Array | None:
         """Return the last estimate of the gradient, if there is one."""

@@ -7,7 +7,7 @@ from .._core.search import Search
 from .crew import Crew, Field, Trip
 from .survey import Survey
 
-LEADING_SHARE, SHARE = 0.5, 0.03
+_LEADING_SHARE, _SHARE = 0.5, 0.03
 
 
 class Surveyors(Crew):
@@ -34,10 +34,7 @@ class EmployedBees(Crew):
     def set_out(self) -> Trip:
         return self._only_trip
 
-    def has_left_best(self) -> bool:
-        return True  # one coordinate at a time is too slow a way to finish
-
     def share(self) -> float:
         # The others are weak on integers, where a step of one coordinate is the natural move.
         has_integers = self.field.box.integrality.any()
-        return LEADING_SHARE if self.holds_best or has_integers else SHARE
+        return _LEADING_SHARE if self.holds_best or has_integers else _SHARE

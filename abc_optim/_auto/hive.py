@@ -14,7 +14,12 @@ from .onlookers import NearOnlookers, WideOnlookers
 from .scouts import Finishers, Scouts
 from .standings import Standings
 
-PATIENCE_UNANIMOUS, PATIENCE_CONFIRMED, PATIENCE = 200, 600, 2000
+_LONGEST_CYCLE = 1000
+
+# Proposals for each variable that may pass without progress.
+_PATIENCE = 2400  # half of it once two trips agree
+_CONFIRMED_PATIENCE = 600  # three agree
+_UNANIMOUS_PATIENCE = 200  # and none disagrees
 
 
 class Hive(Relay):
@@ -26,8 +31,8 @@ class Hive(Relay):
     def __init__(self, colony: Colony, foragers: Collection[str]) -> None:
         sources = colony.sources
         dim = sources.dim
-        # Short cycles at first, for callbacks; then as long as a generation of SciPy's.
-        super().__init__(colony, dim, (dim + 1) // 2, min(15 * dim, 1000))
+        # As long as a generation of differential_evolution, so that maxiter means about the same.
+        super().__init__(colony, dim, cycle_length=min(15 * dim, _LONGEST_CYCLE))
         self._standings = Standings(self.best)
         self._field = Field(sources.box, sources.draws, self._standings, sources.count)
         self._crews = self._hire(foragers)
@@ -43,14 +48,14 @@ class Hive(Relay):
             crews += [WideOnlookers(field), NearOnlookers(field)]
         wide = crews[0] if crews else None
         has_reals = not np.all(field.box.is_integer)
-        if "employed" in foragers or not (crews or has_reals):
+        if "employed" in foragers or not (crews or has_reals):  # scouts cannot move integers
             crews += [Surveyors(field), EmployedBees(field, self.colony, self.colony_best)]
         if "scouts" in foragers and has_reals:
             crews = [Scouts(field, rivals=wide), *crews, Finishers(field, finders=crews)]
         return crews
 
     def next_turn(self) -> None:
-        self._standings.tolerance()
+        self._standings.note_first_value()
         if self._working and self._working.trip:
             self._review(self._working, self._working.trip)
         urgent = next((crew for crew in self._crews if crew.is_urgent()), None)
@@ -83,11 +88,11 @@ class Hive(Relay):
         """Wait longer, the less the independent trips agree."""
         n_confirmations = self._standings.n_confirmations()
         if n_confirmations < 3:
-            per_variable = PATIENCE
+            per_variable = _PATIENCE // max(n_confirmations, 1)
         elif n_confirmations < self._standings.n_independent:
-            per_variable = PATIENCE_CONFIRMED
+            per_variable = _CONFIRMED_PATIENCE
         else:
-            per_variable = PATIENCE_UNANIMOUS
+            per_variable = _UNANIMOUS_PATIENCE
         return int(per_variable * max(self._field.box.dim, 2, self._field.n_sources / 15))
 
     def details(self) -> dict[str, Any]:

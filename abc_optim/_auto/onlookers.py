@@ -15,22 +15,20 @@ from .._types import Array
 from .crew import Crew, Trip
 from .frames import LARGEST_DENSE_DIM
 
-SIZE_FACTOR = 4.5  # times CMA-ES's usual population
-WIDE_DEVIATION = 0.18  # of the box
+_WIDE_SIZE = 4.5  # times CMA-ES's usual population
+_WIDE_DEVIATION = 0.18  # of the box
+_NEAR_DEVIATIONS = 0.003, 0.1
 _MOST_DOUBLINGS = 6
 _MOST_NUMBERS = 2**22  # in one generation
-COOLING = 0.3
-_MOST_COOLINGS = 5
-OPTIMISM = 15
-STALL_A, STALL_B = 5, 10
-TRAILING_SHARE, NEAR_SHARE, NEAR_LEADING_SHARE, NEAR_DEVIATION, NEAR_SIZE = 0.6, 0.07, 0.5, 0.1, 1.2
+_COOLING, _MOST_COOLINGS = 0.3, 5
+_OPTIMISM = 15
 
 
 class WideOnlookers(Crew):
     """Search the whole box, with twice the population on each trip, as IPOP-CMA-ES does."""
 
     def share(self) -> float:
-        return 1 if self.holds_best or not self.n_trips else TRAILING_SHARE
+        return 1 if self.holds_best or not self.n_trips else 0.6
 
     def set_out(self) -> Trip:
         field, dim = self.field, self.field.box.dim
@@ -40,10 +38,10 @@ class WideOnlookers(Crew):
             low, high = box.limits()
             chart = Chart(box, low, np.arange(dim), knees)
             box = _box_like(box, chart.to_inner(low), chart.to_inner(high))
-        size = max(SIZE_FACTOR * _usual_size(dim), field.n_sources)
+        size = max(_WIDE_SIZE * _usual_size(dim), field.n_sources)
         size *= 2 ** min(self.n_trips, _MOST_DOUBLINGS)
         mean = box.from_unit(field.rng.uniform(0.2, 0.8, dim))
-        gaussian = self._launch(box, mean, WIDE_DEVIATION, size)
+        gaussian = self._launch(box, mean, _WIDE_DEVIATION, size)
         if chart:
             chart.inner = gaussian
         return Trip(chart or gaussian, Record(dim), is_independent=True)
@@ -54,6 +52,7 @@ class WideOnlookers(Crew):
         size = max(min(size, _MOST_NUMBERS // box.dim), 4)
         covariance = kind(deviation * (high - low))
         self._gaussian = Gaussian(box, self.field.draws, mean, covariance, 2 * int(size / 2))
+        self._window = 5 + 10 * box.dim / size  # the generations over which progress is judged
         self._medians: deque[tuple[int, float]] = deque()  # by generation
         self._best_median = (math.nan, math.inf)
         self._stalled_since = self._n_coolings = 0
@@ -64,21 +63,19 @@ class WideOnlookers(Crew):
         self._cool_if_stalled(median)
         if self._n_coolings > _MOST_COOLINGS:
             return True
+        height = _height(leader)
         # On a constraint's edge half the samples may be infeasible, and say nothing of values.
-        height = leader[1] or leader[0]
-        reach = (
-            self._recent_highest(height if median[1] and not leader[1] else median[1] or median[0])
-            - height
-        )
-        return reach <= 1e-14 * abs(height) or self.standings.is_futile(record, reach, OPTIMISM)
+        is_comparable = (median[1] > 0) == (leader[1] > 0)
+        reach = self._recent_highest(_height(median) if is_comparable else height) - height
+        return reach <= 1e-14 * abs(height) or self.standings.is_futile(record, reach, _OPTIMISM)
 
     def _cool_if_stalled(self, median: tuple[float, float]) -> None:
         """Shrink a Gaussian that hovers over ruggedness finer than itself, to make it land."""
         gaussian = self._gaussian
         if outranks(*median, *self._best_median):
             self._best_median, self._stalled_since, self._n_coolings = median, gaussian.cycle, 0
-        elif gaussian.cycle - self._stalled_since > self._generations(STALL_A, STALL_B):
-            gaussian.sigma *= COOLING
+        elif gaussian.cycle - self._stalled_since > self._window:
+            gaussian.sigma *= _COOLING
             self._stalled_since = gaussian.cycle
             self._n_coolings += 1
 
@@ -86,27 +83,29 @@ class WideOnlookers(Crew):
         """Return the highest of the recent medians, or inf until there are enough of them."""
         generation, medians = self._gaussian.cycle, self._medians
         medians.append((generation, math.inf if math.isnan(median) else median))
-        horizon = generation - self._generations(5, 10)
+        horizon = generation - self._window
         while len(medians) > 1 and medians[1][0] <= horizon:
             medians.popleft()
         return max(value for _, value in medians) if medians[0][0] <= horizon else math.inf
-
-    def _generations(self, least: float, samples_per_variable: float) -> float:
-        return least + samples_per_variable * self._gaussian.dim / self._gaussian.size
 
 
 class NearOnlookers(WideOnlookers):
     """Search around the best point with a small population, at a scale drawn for each trip."""
 
     def share(self) -> float:
-        return NEAR_LEADING_SHARE if self.holds_best else NEAR_SHARE
+        return 0.5 if self.holds_best else 0.07
 
     def set_out(self) -> Trip:
         field, dim = self.field, self.field.box.dim
-        size = max(NEAR_SIZE * _usual_size(dim) * 2 ** field.rng.random(), field.n_sources / 2)
-        deviation = NEAR_DEVIATION * 0.03 ** field.rng.random()
+        size = max(_usual_size(dim) * field.rng.uniform(1.2, 2.4), field.n_sources / 2)
+        deviation = math.exp(field.rng.uniform(*np.log(_NEAR_DEVIATIONS)))
         gaussian = self._launch(field.box, self.standings.best.position(), deviation, size)
         return Trip(gaussian, Record(dim))
+
+
+def _height(score: tuple[float, float]) -> float:
+    value, violation = score
+    return violation or value
 
 
 def _usual_size(dim: int) -> float:

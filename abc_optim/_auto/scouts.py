@@ -10,14 +10,14 @@ from .._types import Array
 from .crew import Crew, Field, Trip
 from .descent import Descent
 
-HEAD_START = 100  # evaluations for each variable
-OPTIMISM = 100
-HOP, HOP_SIZE, LOG_SHARE = 0.25, 0.5, 0.5
-LEADING_SHARE, EARLY_SHARE, SHARE = 0.7, 0.3, 0.03
+_HEAD_START = 100  # proposals for each variable that the first descent has to itself
+_OPTIMISM = 100
+_PARTIAL_REDRAWS = 0.2  # of the scouts' trips
+_LEADING_SHARE, _SHARE = 1.0, 0.04
 
 
 class Descenders(Crew):
-    def _descend(self, start: Array | None, knees: Array) -> Trip:
+    def _descend(self, start: Array | None, knees: Array, known: Record | None = None) -> Trip:
         """Start a descent of the real variables; with no `start`, from a random position."""
         box, rng = self.field.box, self.field.rng
         moving = np.flatnonzero(np.logical_not(box.is_integer))
@@ -25,14 +25,19 @@ class Descenders(Crew):
         chart = Chart(box, base, moving, knees)
         low, high = map(chart.to_inner, box.limits())
         inner_start = rng.uniform(low, high) if start is None else chart.to_inner(start)
-        chart.inner = self._descent = Descent(low, high, inner_start)
-        is_needed = knees.any() or len(moving) < box.dim
-        return Trip(chart if is_needed else self._descent, Record(box.dim), start is None)
+        chart.inner = self._descent = Descent(low, high, inner_start, known and known.score())
+        search = chart if knees.any() or len(moving) < box.dim else self._descent
+        return Trip(search, known or Record(box.dim), is_independent=start is None)
+
+    def _descend_from_best(self) -> Trip:
+        best = self.standings.best
+        knees = self.field.draw_knees(logarithmic=False)
+        return self._descend(best.position(), knees, best.successor())
 
     def should_return(self, record: Record) -> bool:
         gains = self._descent.recent_gains
         reach = max(sum(gains), self._descent.expected_gain)
-        return len(gains) == gains.maxlen and self.standings.is_futile(record, reach, OPTIMISM)
+        return len(gains) == gains.maxlen and self.standings.is_futile(record, reach, _OPTIMISM)
 
 
 class Scouts(Descenders):
@@ -43,40 +48,35 @@ class Scouts(Descenders):
         self._rivals = rivals
 
     def is_urgent(self) -> bool:
-        return not self.n_trips and self.n_proposals < HEAD_START * self.field.box.dim
+        return not self.n_trips and self.n_proposals < _HEAD_START * self.field.box.dim
 
     def share(self) -> float:
-        """Keep a large share for as long as descents end as low as the rivals get."""
-        rivals = self._rivals
-        if rivals is None:
-            return LEADING_SHARE
-        if rivals.n_trips:
-            slack = 1e3 * self.standings.tolerance()
-            keeps_up = self.holds_best or self.best_value <= rivals.best_value + slack
-            return LEADING_SHARE if keeps_up else SHARE
-        rival_value = rivals.trip.record.value if rivals.trip else math.inf
-        return EARLY_SHARE if self.holds_best or self.best_value < rival_value else SHARE
+        """Keep a large share for as long as descents get as low as the rivals do."""
+        if self._rivals is None or self.holds_best:
+            return _LEADING_SHARE
+        keeps_up = self.lowest() <= self._rivals.lowest() + 1e3 * self.standings.tolerance()
+        return _LEADING_SHARE if keeps_up else _SHARE
 
     def set_out(self) -> Trip:
-        field, best = self.field, self.standings.best.position()
         if not self.n_trips:
-            trip = self._descend(best, field.draw_knees(logarithmic=False))
+            trip = self._descend_from_best()
             trip.is_independent = True
             return trip
-        knees = field.draw_knees(logarithmic=field.rng.random() < LOG_SHARE)
-        if field.rng.random() >= HOP:
+        box, rng = self.field.box, self.field.rng
+        knees = self.field.draw_knees(logarithmic=rng.random() < 0.5)
+        if rng.random() >= _PARTIAL_REDRAWS:
             return self._descend(None, knees)
-        # Often most of the best point is right, so some trips redraw only a part of it.
-        dim = field.box.dim
-        is_kept = field.rng.permutation(dim) > field.rng.random() * HOP_SIZE * dim
-        fresh = field.box.from_unit(field.rng.random(dim))
-        return self._descend(np.where(is_kept, best, fresh), knees)
+        # Often most of the best point is right, so these trips redraw at most half of it.
+        is_kept = rng.permutation(box.dim) > rng.uniform(0, box.dim / 2)
+        fresh = box.from_unit(rng.random(box.dim))
+        return self._descend(np.where(is_kept, self.standings.best.position(), fresh), knees)
 
 
 class Finishers(Descenders):
-    """Descend from a best point that another crew has found and left."""
+    """Descend from a best point that a slower crew has found, within a part of all proposals."""
 
     shares_turns = False
+    _EARLY_ALLOWANCE, _ALLOWANCE = 0.04, 0.15  # while the finder is still at it, and after
 
     def __init__(self, field: Field, finders: list[Crew]) -> None:
         super().__init__(field)
@@ -86,16 +86,15 @@ class Finishers(Descenders):
     def is_urgent(self) -> bool:
         total = self.standings.best.n_offers
         if self.trip:
-            return self.n_proposals < 0.1 * total + 50 * self.field.box.dim
-        return (
-            self.n_proposals < 0.04 * total
-            and any(crew.holds_best and crew.has_left_best() for crew in self._finders)
-            and self.standings.has_improved_on(self._finished)
-        )
+            return self.n_proposals < self._ALLOWANCE * total + 50 * self.field.box.dim
+        finder = next((crew for crew in self._finders if crew.holds_best), None)
+        if finder is None or not self.standings.has_improved_on(self._finished):
+            return False
+        allowance = self._ALLOWANCE if finder.has_left_best() else self._EARLY_ALLOWANCE
+        return self.n_proposals < allowance * total
 
     def set_out(self) -> Trip:
-        knees = self.field.draw_knees(logarithmic=False)
-        return self._descend(self.standings.best.position(), knees)
+        return self._descend_from_best()
 
     def come_back(self, trip: Trip) -> None:
         super().come_back(trip)

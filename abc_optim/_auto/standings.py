@@ -6,6 +6,7 @@ from .._core.ranking import outranks
 from .._core.relay import Record
 
 _PRECISION = 1e-9
+_ROUNDING = 1e-13
 _AGREEMENT = 100  # tolerances; trips are cut short once they are within one
 
 
@@ -17,6 +18,10 @@ class Standings:
         self._confirming: list[float] = []
         self.n_independent = 0
 
+    def note_first_value(self) -> None:
+        if not math.isfinite(self._first_value) and self.best.violation == 0:
+            self._first_value = self.best.value
+
     def tolerance(self) -> float:
         """Return the difference in value that is too small to matter, or 0 if none is known.
 
@@ -24,12 +29,10 @@ class Standings:
         that is smaller, as it is when the first population's values are astronomical.
         """
         value = self.best.value
-        if not math.isfinite(value) or self.best.violation > 0:
-            return 0.0
-        if math.isnan(self._first_value):
-            self._first_value = value
         gain = self._first_value - value
-        return _PRECISION * min(gain, max(abs(value), 1e-6 * gain)) + 1e-13 * abs(value)
+        if not math.isfinite(gain):
+            return 0.0
+        return _PRECISION * min(gain, max(abs(value), 1e-6 * gain)) + _ROUNDING * abs(value)
 
     def has_improved_on(self, score: tuple[float, float]) -> bool:
         return outranks(self.best.value + 10 * self.tolerance(), self.best.violation, *score)

@@ -13,9 +13,10 @@ from .._core.box import Box
 from .._types import Array
 
 _ADDITIVE_WITHIN = 1e-9  # of the differences that are compared
-_AIM = 0.05  # of a term's median height: how far below its best a gap is asked to reach
-_EXPLORE_EVERY = 3  # rounds
-_QUIET_ROUNDS = 40
+_AIM = 0.1  # of a term's median height: how far below its best a gap is asked to reach
+_EXPLORE_EVERY = 2  # rounds
+_FIND = 0.01  # of the aim: a smaller gain does not prolong the survey
+_QUIET_ROUNDS = 60
 _MOST_ROUNDS = 400
 
 
@@ -86,7 +87,7 @@ class Survey(BatchedSearch):
         n_rounds = samples.shape[1]
         if n_rounds < 8 or n_rounds % 8 == 0:  # medians are the dearest part of a round
             self._aims = _AIM * np.median(self._rises, axis=1) + np.finfo(float).tiny
-        if (rises < -0.1 * self._aims).any():
+        if (rises < -_FIND * self._aims).any():
             self._last_find = n_rounds
         if self._gains.any():
             self._x = np.where(rises < 0, self._changed, self._x)

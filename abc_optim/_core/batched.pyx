@@ -60,6 +60,11 @@ cdef class BatchedSearch(Search):
         self.values, self.violations = np.empty(batch.size), np.empty(batch.size)
         self.n_sent = self.n_seen = 0
 
+    def answer(self, double value, double violation):
+        """Fill in the known score of a batch of one, so that it is not proposed."""
+        self.values[0], self.violations[0] = value, violation
+        self.n_sent = self.n_seen = 1
+
     def receive(self, values, violations):
         raise NotImplementedError
 

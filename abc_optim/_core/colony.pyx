@@ -116,5 +116,6 @@ cdef class Colony(Search):
         return tuple([np.array(column[:self.n_scored]) for column in columns])
 
     def patience(self):
-        # Each source gets about 25 moves for each of its coordinates, and 100 at least.
-        return 25 * self.sources.count * max(self.sources.dim, 4)
+        # 25 moves for each coordinate of each source. A small colony gets more, because it can
+        # collapse onto a local minimum, and then only its scouts can find the way out.
+        return 25 * max(self.sources.count, 60) * max(self.sources.dim, 4)

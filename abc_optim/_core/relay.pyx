@@ -14,6 +14,10 @@ cdef enum:
     COLONY
     ON_DUTY
 
+# Earlier cycles are shorter, each half the next, because one descent can solve a problem within
+# a full cycle and a callback should see that happen.
+cdef long long FULL_FROM_CYCLE = 15
+
 
 cdef class Record(Stateful):
     """The best position offered so far."""
@@ -37,6 +41,12 @@ cdef class Record(Stateful):
     def score(self):
         return self.value, self.violation
 
+    def successor(self):
+        """Return a new record whose first offer is this one's best."""
+        cdef Record record = Record(self.coordinates.shape[0])
+        record.offer(&self.coordinates[0], Score(self.value, self.violation))
+        return record
+
     def position(self):
         return np.array(self.coordinates)
 
@@ -45,17 +55,17 @@ cdef class Relay(Search):
     """A subclass's `next_turn` sets who is on duty, and the record to which it reports.
 
     The colony is always there: it flies whenever the search on duty would make a caller wait.
+    A cycle ends at the first pause of the search on duty after `cycle_length` proposals.
     """
 
     cdef public:
         Search colony, on_duty
         Record best, colony_best, duty_best
-        long long cycle_growth, longest_cycle
-        long long until_cycle_end  # in proposals; a cycle ends at the next pause after that
+        long long cycle_length, until_cycle_end  # in proposals
         bint is_between_cycles, has_finished
 
-    def __init__(self, Search colony, Py_ssize_t dim, cycle_growth, longest_cycle):
-        self.cycle_growth, self.longest_cycle = cycle_growth, longest_cycle
+    def __init__(self, Search colony, Py_ssize_t dim, long long cycle_length):
+        self.cycle_length = cycle_length
         self.colony = self.on_duty = colony
         self.best = Record(dim)
         self.colony_best = self.duty_best = Record(dim)
@@ -71,7 +81,7 @@ cdef class Relay(Search):
         cdef int signal
         cdef bint is_colony
         if self.is_between_cycles:
-            self.until_cycle_end = min(self.cycle * self.cycle_growth, self.longest_cycle)
+            self.until_cycle_end = self.cycle_length >> max(FULL_FROM_CYCLE - self.cycle, 0)
             self.is_between_cycles = False
             self.call_next_turn()
         while True:
