@@ -30,18 +30,23 @@ _PARALLEL_LENGTHS = np.array([1, 0.3, 2, 0.05])
 class Descent(BatchedSearch):
     """Descends from `start`: on the violation while that is positive, and then on the value.
 
-    `score` is the value and the violation at the start, if they are known.
+    `score` is the value and the violation at the start, if they are known. Before each line
+    search, `is_futile(score, likely_gain)` may end the descent.
     """
 
     def __init__(
-        self, low: Array, high: Array, start: Array, score: tuple[float, float] | None = None
+        self,
+        low: Array,
+        high: Array,
+        start: Array,
+        score: tuple[float, float] | None = None,
+        is_futile: Callable[[tuple[float, float], float], bool] | None = None,
     ) -> None:
         self._low, self._high, self._width = low, high, high - low
         self._x = start
         self._height = math.inf
         self._seeks_feasibility = False
-        self.recent_gains: deque[float] = deque(maxlen=3)
-        self.expected_gain = math.inf
+        self._is_futile = is_futile
         self._slopes: Array | None = None
         self._then: Callable[[Array], None] | None = None
         self.submit(Batch(start[None].copy()))
@@ -78,7 +83,7 @@ class Descent(BatchedSearch):
         self._slopes = None
         self._step: Array | None = None  # the one just taken, if BFGS can learn from it
         self._failures = 0.0
-        self.recent_gains.clear()
+        self._recent_gains = deque([math.inf], maxlen=3)
         self._probe(_FIRST_SPACING, central=True)
 
     def _probe(self, spacing: float, *, central: bool) -> None:
@@ -141,7 +146,9 @@ class Descent(BatchedSearch):
         self._newton_step = np.where(self._pinned, 0, self._frame.newton_step(slopes))
         self._direction = direction = self._frame.displacement(self._newton_step)
         slope = dot(slopes, self._newton_step)
-        self.expected_gain = -slope / 2
+        self._expected_gain = -slope / 2
+        if self._is_futile and self._is_futile(self._score(), self._likely_gain()):
+            return
         distances = np.where(direction > 0, self._high, self._low) - self._x
         hits = (distances / direction)[direction != 0]
         if not (-math.inf < slope < 0 and len(hits)):
@@ -150,6 +157,13 @@ class Descent(BatchedSearch):
         first_bound = float(hits.min()) * (1 + 1e-12)  # sure to land on it, once clipped
         self._line = LineSearch(self._height, slope, first_bound, float(hits.max()))
         self._try(min(1.0, 1 / np.abs(direction / self._width).max()))
+
+    def _score(self) -> tuple[float, float]:
+        return (math.inf, self._height) if self._seeks_feasibility else (self._height, 0)
+
+    def _likely_gain(self) -> float:
+        # In a curved valley the model expects too little, so the last steps count too.
+        return max(self._expected_gain, sum(self._recent_gains))
 
     def _try(self, length: float) -> None:
         self._lengths = length * _PARALLEL_LENGTHS[: None if self.is_parallel else 1]
@@ -182,7 +196,7 @@ class Descent(BatchedSearch):
             self._frame.pin(j)
         self._x, self._height, self._pinned = x, height, on_bound
         self._step = None if newly_pinned else step
-        self.recent_gains.append(gain)
+        self._recent_gains.append(gain)
 
         if (length and has_moved and gain > 4 * EPS * abs(height)) or (newly_pinned and gain):
             self._go_on(length, gain)
@@ -190,7 +204,7 @@ class Descent(BatchedSearch):
             self._try_again()
 
     def _go_on(self, length: float, gain: float) -> None:
-        is_poor = gain < 1e-2 * self.expected_gain
+        is_poor = gain < 1e-2 * self._expected_gain
         self._failures = self._failures + 0.25 if is_poor else 0
         stride = math.sqrt(2 * gain)  # about the length of the step, in the frame's units
         if (
@@ -206,7 +220,7 @@ class Descent(BatchedSearch):
         """After a step that gained nothing, take better differences, then wider ones, then stop."""
         self._failures += 1
         self._step = None
-        is_at_minimum = self._is_central and self.expected_gain <= 4 * EPS * abs(self._height)
+        is_at_minimum = self._is_central and self._expected_gain <= 4 * EPS * abs(self._height)
         if self._failures <= _MOST_FAILURES and not is_at_minimum:
             spacing = self._spacing * (30 if self._is_central else 1)
             self._probe(max(spacing, 100 * self._finest_spacing()), central=True)

@@ -1,6 +1,7 @@
 """The crews that descend."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -25,19 +26,16 @@ class Descenders(Crew):
         chart = Chart(box, base, moving, knees)
         low, high = map(chart.to_inner, box.limits())
         inner_start = rng.uniform(low, high) if start is None else chart.to_inner(start)
-        chart.inner = self._descent = Descent(low, high, inner_start, known and known.score())
-        search = chart if knees.any() or len(moving) < box.dim else self._descent
+        score = known.score() if known else None
+        is_futile = partial(self.standings.is_futile, optimism=_OPTIMISM)
+        chart.inner = Descent(low, high, inner_start, score, is_futile)
+        search = chart if knees.any() or len(moving) < box.dim else chart.inner
         return Trip(search, known or Record(box.dim), is_independent=start is None)
 
     def _descend_from_best(self) -> Trip:
         best = self.standings.best
         knees = self.field.draw_knees(logarithmic=False)
         return self._descend(best.position(), knees, best.successor())
-
-    def should_return(self, record: Record) -> bool:
-        gains = self._descent.recent_gains
-        reach = max(sum(gains), self._descent.expected_gain)
-        return len(gains) == gains.maxlen and self.standings.is_futile(record, reach, _OPTIMISM)
 
 
 class Scouts(Descenders):
@@ -52,10 +50,14 @@ class Scouts(Descenders):
 
     def share(self) -> float:
         """Keep a large share for as long as descents get as low as the rivals do."""
-        if self._rivals is None or self.holds_best:
-            return _LEADING_SHARE
-        keeps_up = self.lowest() <= self._rivals.lowest() + 1e3 * self.standings.tolerance()
-        return _LEADING_SHARE if keeps_up else _SHARE
+        standings = self.standings
+        if self._rivals and not self.holds_best:
+            slack = 1e3 * standings.tolerance()
+            if not self.lowest() <= self._rivals.lowest() + slack:
+                return _SHARE
+        # The more trips have ended at the best point, the less likely is the next to bring news.
+        repeats = max(standings.n_confirmations() - 2, 0) / (standings.n_independent + 1)
+        return max(_LEADING_SHARE * (1 - repeats) ** 3, _SHARE)
 
     def set_out(self) -> Trip:
         if not self.n_trips:

@@ -1,12 +1,14 @@
 """What the hive's finished trips have found, and when two values count as the same."""
 
 import math
+from bisect import bisect_right, insort
 
 from .._core.ranking import outranks
 from .._core.relay import Record
 
 _PRECISION = 1e-9
 _ROUNDING = 1e-13
+_MOST_CONFIRMATIONS = 1000  # are counted, so that memory stays bounded
 _AGREEMENT = 100  # tolerances; trips are cut short once they are within one
 
 
@@ -15,7 +17,7 @@ class Standings:
         self.best = best
         self._first_value = math.nan
         self._settled_value = math.inf  # the best at which any trip has ended
-        self._confirming: list[float] = []
+        self._confirming: list[float] = []  # sorted
         self.n_independent = 0
 
     def note_first_value(self) -> None:
@@ -37,16 +39,17 @@ class Standings:
     def has_improved_on(self, score: tuple[float, float]) -> bool:
         return outranks(self.best.value + 10 * self.tolerance(), self.best.violation, *score)
 
-    def is_futile(self, trip: Record, reach: float, optimism: float) -> bool:
-        """Tell whether a trip that may gain about `reach` more can be called back.
+    def is_futile(self, score: tuple[float, float], reach: float, optimism: float) -> bool:
+        """Tell whether a trip at this score, which may gain about `reach` more, can give up.
 
         Either it is too far behind to catch up, or it has as good as confirmed a known value.
         """
-        if trip.violation > 0:
-            return reach < 1e-6 * trip.violation
+        value, violation = score
+        if violation > 0:
+            return reach < 1e-6 * violation
         tolerance = self.tolerance()
-        is_behind = optimism * reach < trip.value - self.best.value
-        return is_behind or (reach < tolerance and trip.value > self._settled_value - tolerance)
+        is_behind = optimism * reach < value - self.best.value
+        return is_behind or (reach < tolerance and value > self._settled_value - tolerance)
 
     def enter(self, trip: Record, *, is_independent: bool) -> None:
         if trip.violation > 0 or not math.isfinite(trip.value):
@@ -54,12 +57,8 @@ class Standings:
         self._settled_value = min(self._settled_value, trip.value)
         if is_independent and trip.n_improvements:  # landing on a plateau confirms nothing
             self.n_independent += 1
-            self._confirming.append(trip.value)
-            self._confirming = self._agreeing()
+            insort(self._confirming, trip.value)
+            del self._confirming[min(self.n_confirmations(), _MOST_CONFIRMATIONS) :]
 
     def n_confirmations(self) -> int:
-        return len(self._agreeing())
-
-    def _agreeing(self) -> list[float]:
-        highest = self.best.value + _AGREEMENT * self.tolerance()
-        return [value for value in self._confirming if value <= highest]
+        return bisect_right(self._confirming, self.best.value + _AGREEMENT * self.tolerance())

@@ -22,6 +22,18 @@ cdef inline void _add_multiple(
         target[j] += factor * source[j]
 
 
+cdef inline void _add_four(
+    double* target, const double* rows, Py_ssize_t length, const double* factors, Py_ssize_t start
+) noexcept nogil:
+    # As _add_multiple for four rows in a block, with a quarter of the stores.
+    cdef Py_ssize_t j
+    cdef double a = factors[0], b = factors[1], c = factors[2], d = factors[3]
+    for j in range(start, length):
+        target[j] += (a * rows[j] + b * rows[length + j]) + (
+            c * rows[2 * length + j] + d * rows[3 * length + j]
+        )
+
+
 cdef class Covariance(Stateful):
     """A diagonal covariance, linear in time and memory (Ros and Hansen, 2008)."""
 
@@ -62,18 +74,23 @@ cdef class FullCovariance(Covariance):
         double[:, ::1] columns, pending
         double kept  # the pending update is A (kept I + pending) A'
         Py_ssize_t n_added
+        double[:, ::1] queue  # vectors join `pending` four at a time
+        double[::1] queued_weights
 
     def __init__(self, deviations):
         super().__init__(deviations)
         self.n_parameters = self.dim * (self.dim + 1) // 2
         self.columns = np.diag(deviations)
         self.pending, self.kept = np.zeros((self.dim, self.dim)), 1
+        self.queue, self.queued_weights = np.zeros((4, self.dim)), np.zeros(4)
 
     cdef void colour(self, const double* z, double* y) noexcept nogil:
         cdef Py_ssize_t k
         memset(y, 0, self.dim * sizeof(double))
-        for k in range(self.dim):
-            _add_multiple(y, &self.columns[k, 0], z[k], k & ~3, self.dim)
+        for k in range(0, self.dim & ~3, 4):
+            _add_four(y, &self.columns[k, 0], self.dim, &z[k], k)
+        for k in range(self.dim & ~3, self.dim):
+            _add_multiple(y, &self.columns[k, 0], z[k], k, self.dim)
 
     cdef void whiten(self, const double* y, double* z) noexcept nogil:
         cdef Py_ssize_t k
@@ -83,14 +100,25 @@ cdef class FullCovariance(Covariance):
             _add_multiple(z, &self.columns[k, 0], -z[k], k + 1, self.dim)
 
     cdef void add(self, const double* z, double weight) noexcept nogil:
-        cdef Py_ssize_t k
-        for k in range(self.dim):
-            _add_multiple(&self.pending[k, 0], z, weight * z[k], k & ~3, self.dim)
+        memcpy(&self.queue[self.n_added & 3, 0], z, self.dim * sizeof(double))
+        self.queued_weights[self.n_added & 3] = weight
         self.n_added += 1
+        if self.n_added & 3 == 0:
+            self.flush_queue()
+
+    cdef inline void flush_queue(self) noexcept nogil:
+        cdef Py_ssize_t k, row
+        cdef double[4] factors
+        for k in range(self.dim):
+            for row in range(4):
+                factors[row] = self.queued_weights[row] * self.queue[row, k]
+            _add_four(&self.pending[k, 0], &self.queue[0, 0], self.dim, factors, k & ~1)
+        self.queued_weights[:] = 0
 
     cdef void update(self, double keep) noexcept nogil:
         self.kept += keep - 1
         if self.n_added >= self.dim:  # so that the cubic work costs O(D^2) for each sample
+            self.flush_queue()
             self.factorize_pending()
             self.multiply_by_pending()
             self.pending[:, :] = 0

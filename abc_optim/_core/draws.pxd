@@ -25,6 +25,8 @@ cdef class Draws(Stateful):
         return k + (k >= i)
 
     cdef double normal(self) noexcept nogil
+
+    # Standard normal to about three digits, which is plenty for sampling, at a quarter of the cost.
     cdef void fill_normal(self, double* out, Py_ssize_t count) noexcept nogil
 
     # Fills out[:count] with distinct indices below n, none of them i.

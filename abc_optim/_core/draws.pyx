@@ -1,8 +1,20 @@
 """Random numbers from a NumPy Generator, through its C interface."""
 
+from statistics import NormalDist
+
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from numpy.random.c_distributions cimport random_standard_normal, random_standard_normal_fill
+from libc.stdint cimport uint64_t
+from numpy.random.c_distributions cimport random_standard_normal
+
+cdef enum:
+    N_CELLS = 1024
+    DRAW_BITS = 21  # three from each 64
+
+# The normal quantiles at the ends of equally likely cells; the outermost are cut at 1e-4.
+cdef double[N_CELLS + 1] quantiles
+for edge in range(N_CELLS + 1):
+    quantiles[edge] = NormalDist().inv_cdf(min(max(edge / <double>N_CELLS, 1e-4), 1 - 1e-4))
 
 
 @cython.final
@@ -21,7 +33,15 @@ cdef class Draws(Stateful):
         return random_standard_normal(self.bits)
 
     cdef void fill_normal(self, double* out, Py_ssize_t count) noexcept nogil:
-        random_standard_normal_fill(self.bits, count, out)
+        cdef Py_ssize_t j, cell
+        cdef uint64_t bits = 0
+        cdef double within, place
+        for j in range(count):
+            bits = bits >> DRAW_BITS if j % 3 else self.bits.next_uint64(self.bits.state)
+            place = (<int>(bits & ((1 << DRAW_BITS) - 1)) + 0.5) * N_CELLS / (1 << DRAW_BITS)
+            cell = <Py_ssize_t>place
+            within = place - cell
+            out[j] = quantiles[cell] + within * (quantiles[cell + 1] - quantiles[cell])
 
     cdef void distinct(
         self, Py_ssize_t* out, int count, Py_ssize_t i, Py_ssize_t n

@@ -1,0 +1,143 @@
+"""The default method, and what each of its foragers is there for."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+from scipy.stats import ortho_group
+from threadpoolctl import threadpool_limits
+
+from abc_optim import abc_minimize
+
+SEEDS = pytest.mark.parametrize("seed", range(3))
+
+
+def hidden(shape, dim, seed, *, rotated=True):
+    """Return `shape` moved and turned within the box (10, 20), and that box."""
+    rng = np.random.default_rng([dim, seed])
+    centre = rng.uniform(12, 18, dim)
+    turn = ortho_group.rvs(dim, random_state=rng) if rotated else np.eye(dim)
+    return lambda x: shape(turn @ (x - centre)), [(10, 20)] * dim
+
+
+def ellipsoid(z):
+    return np.logspace(0, 8, len(z)) @ z**2
+
+
+def rastrigin(z):
+    return np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z))
+
+
+def reaches(problem, target, maxfev, seed, *foragers):
+    options = {"foragers": foragers} if foragers else None
+    settings = {"target": target, "maxfev": maxfev, "polish": False, "rng": seed}
+    return abc_minimize(*problem, options=options, **settings).fun <= target
+
+
+@SEEDS
+def test_scouts_solve_an_ill_conditioned_valley_quickly(seed):
+    problem = hidden(ellipsoid, 10, seed)
+    assert reaches(problem, 1e-12, 1500, seed)
+    assert not reaches(problem, 1e-12, 1500, seed, "employed", "onlookers")
+
+
+@SEEDS
+def test_employed_bees_solve_a_separable_rugged_problem(seed):
+    problem = hidden(rastrigin, 20, seed, rotated=False)
+    assert reaches(problem, 1e-8, 8000, seed)
+    assert not reaches(problem, 1e-8, 8000, seed, "onlookers", "scouts")
+
+
+@SEEDS
+def test_onlookers_solve_turned_steps(seed):
+    problem = hidden(lambda z: np.arange(1, 11) ** 3 @ np.round(10 * z) ** 2, 10, seed)
+    assert reaches(problem, 0, 15_000, seed)
+    assert not reaches(problem, 0, 15_000, seed, "employed", "scouts")
+
+
+@SEEDS
+def test_onlookers_learn_a_covariance(seed):
+    assert reaches(hidden(ellipsoid, 7, seed), 1e-8, 15_000, seed, "onlookers")
+
+
+@pytest.mark.parametrize("forager", ["onlookers", "scouts"])
+@SEEDS
+def test_a_minimum_on_some_bounds_is_found(forager, seed):
+    rng = np.random.default_rng(seed)
+    root = rng.normal(size=(6, 6))
+    hessian = root @ root.T + np.eye(6)
+    best = np.array([0, 1, 0.3, 0.6, 0, 0.9])
+    slope = np.array([2, -1, 0, 0, 0.5, 0])  # pushes into each bound that `best` is on
+
+    def func(x):
+        return slope @ (x - best) + (x - best) @ hessian @ (x - best)
+
+    maxfev = {"onlookers": 10_000, "scouts": 400}[forager]
+    assert reaches((func, [(0, 1)] * 6), 1e-9, maxfev, seed, forager)
+
+
+@SEEDS
+def test_ranges_of_many_decades_are_searched_on_a_log_scale(seed):
+    truth = np.array([3e-5, 0.02, -4e-3])
+
+    def func(x):
+        return 1 - np.exp(-np.sum(np.log10(x / truth) ** 2))
+
+    result = abc_minimize(func, [(1e-7, 1e5), (1e-7, 1e5), (-1e5, -1e-7)], rng=seed)
+    np.testing.assert_allclose(result.x, truth, rtol=1e-4)
+
+
+def test_scaling_by_powers_of_two_changes_nothing():
+    def run(scale, value_scale):
+        bounds = np.array([(-2, 3)] * 4) * scale
+        return abc_minimize(lambda x: value_scale * rosen(x / scale), bounds, maxfev=3000, rng=0)
+
+    plain, scaled = run(1, 1), run(2.0**30, 2.0**-60)
+    np.testing.assert_array_equal(scaled.x, plain.x * 2.0**30)
+    np.testing.assert_array_equal(scaled.history[:, 0], plain.history[:, 0])
+
+
+def test_confirmations_count_independent_searches():
+    assert abc_minimize(rosen, [(-2, 2)] * 3, rng=0).n_confirmations >= 3
+    assert abc_minimize(rosen, [(-2, 2)] * 3, maxfev=100, rng=0).n_confirmations == 1
+    assert abc_minimize(lambda x: np.nan, [(-2, 2)], rng=0).n_confirmations == 0
+
+
+def test_a_lucky_point_or_a_plateau_is_not_confirmed():
+    def needle(x):
+        return -1 if (x == 0.5).all() else x @ x
+
+    assert abc_minimize(needle, [(-2, 2)] * 2, x0=[0.5, 0.5], rng=0).n_confirmations == 1
+    assert abc_minimize(lambda x: 3, [(-2, 2)] * 2, rng=0).n_confirmations == 1
+
+
+def test_many_variables_are_solved_without_a_full_covariance():
+    weights = np.linspace(1, 100, 300)
+
+    def coupled(x):
+        return weights @ (x - 1) ** 2 + 50 * np.sum(np.diff(x) ** 2)
+
+    assert reaches((coupled, [(-5, 5)] * 300), 1e-8, 30_000, 0)
+    assert reaches((coupled, [(-5, 5)] * 300), 1e3, 30_000, 0, "onlookers")
+
+
+@pytest.mark.parametrize("forager", ["employed", "onlookers", "scouts"])
+def test_memory_is_linear_in_the_variables(forager):
+    dim = 3000
+    tracemalloc.start()
+    try:
+        options = {"foragers": [forager]}
+        abc_minimize(lambda x: x @ x, [(-1, 2)] * dim, options=options, maxfev=7000, rng=0)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * dim * dim / 4
+
+
+def test_blas_threads_do_not_change_the_answer():
+    def run(n_threads):
+        with threadpool_limits(n_threads):
+            return abc_minimize(rosen, [(-2, 2)] * 120, maxfev=16_000, rng=0).x
+
+    np.testing.assert_array_equal(run(1), run(4))
