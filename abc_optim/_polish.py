@@ -11,7 +11,7 @@ from ._core.search import Signal
 from ._types import Array
 
 _MOST_STEPS = 1000  # of about one evaluation for each variable
-_NUMBERS_PER_BATCH = 2**22
+_NUMBERS_PER_BATCH = 2**18
 
 
 class BudgetSpentError(Exception):

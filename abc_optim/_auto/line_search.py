@@ -26,7 +26,7 @@ class LineSearch:
     def next_length(self, worthwhile: float) -> float | None:
         """Return the length to try, or None unless it should add this share to the gain."""
         trials = self._trials
-        if len(trials) > _MOST_TRIALS:
+        if not 1 < len(trials) <= _MOST_TRIALS:
             return None
         length, height = self.best()
         if not length:
