@@ -8,16 +8,18 @@ from sklearn import datasets
 from sklearn.decomposition import PCA
 from sklearn.ensemble import (
     ExtraTreesRegressor,
+    GradientBoostingClassifier,
     GradientBoostingRegressor,
     HistGradientBoostingClassifier,
     RandomForestClassifier,
 )
 from sklearn.feature_selection import SelectKBest
+from sklearn.kernel_approximation import Nystroem
 from sklearn.kernel_ridge import KernelRidge
-from sklearn.linear_model import ElasticNet, LogisticRegression, SGDClassifier
+from sklearn.linear_model import ElasticNet, LogisticRegression, Ridge, SGDClassifier
 from sklearn.model_selection import KFold
 from sklearn.neighbors import KNeighborsClassifier
-from sklearn.neural_network import MLPClassifier
+from sklearn.neural_network import MLPClassifier, MLPRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import (
     MinMaxScaler,
@@ -58,7 +60,8 @@ clusters = datasets.make_classification(
     360, n_features=16, n_informative=6, n_classes=3, flip_y=0.03, random_state=0
 )
 
-TASKS = {
+# The surrogate's constants were chosen on emulators of these tasks.
+DEVELOPMENT = {
     "svc": Task(
         SVC(), {"C": loguniform(1e-3, 1e4), "gamma": loguniform(1e-7, 1)}, digits, "accuracy"
     ),
@@ -230,3 +233,57 @@ TASKS = {
         "balanced_accuracy",
     ),
 }
+
+# These played no part in that choice.
+HELD_OUT = {
+    "pipeline-svc": Task(
+        steps(scale=StandardScaler(), reduce=PCA(svd_solver="full"), model=SVC(max_iter=3000)),
+        {
+            "scale": SCALERS,
+            "reduce__n_components": randint(1, 14),
+            "model__C": loguniform(1e-3, 1e3),
+            "model__gamma": loguniform(1e-4, 1e2),
+            "model__kernel": ["rbf", "sigmoid", "poly"],
+        },
+        sample(datasets.load_wine, 178),
+        "accuracy",
+    ),
+    "pipeline-nystroem": Task(
+        steps(expand=Nystroem(random_state=0), model=Ridge()),
+        {
+            "expand__kernel": ["rbf", "laplacian"],
+            "expand__gamma": loguniform(1e-4, 10),
+            "expand__n_components": randint(5, 60),
+            "model__alpha": loguniform(1e-6, 100),
+        },
+        diabetes,
+        "r2",
+    ),
+    "boosting-cancer": Task(
+        GradientBoostingClassifier(n_estimators=12, random_state=0),
+        {
+            "learning_rate": loguniform(0.005, 2),
+            "max_depth": [1, 2, 3, 5],
+            "subsample": uniform(0.2, 0.8),
+            "min_samples_leaf": randint(1, 50),
+            "max_features": uniform(0.05, 0.4),
+            "loss": ["log_loss", "exponential"],
+        },
+        cancer,
+        "neg_log_loss",
+    ),
+    "mlp-regressor": Task(
+        MLPRegressor(max_iter=20, random_state=0),
+        {
+            "hidden_layer_sizes": range(4, 49, 4),
+            "activation": ["relu", "tanh"],
+            "alpha": loguniform(1e-5, 100),
+            "learning_rate_init": loguniform(1e-4, 1),
+            "batch_size": [50, 80, 160],
+        },
+        (scale(friedman[0]), scale(friedman[1])),
+        "r2",
+    ),
+}
+
+TASKS = DEVELOPMENT | HELD_OUT

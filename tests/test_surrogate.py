@@ -53,7 +53,7 @@ def test_the_process_agrees_with_scikit_learn():
     process = GaussianProcess(np.zeros(3, bool))
     process.tune(x, y)
     *weights, amplitude, noise = np.exp(process._logs)
-    kernel = ConstantKernel(amplitude) * Matern(np.power(weights, -0.5), nu=2.5)
+    kernel = ConstantKernel(amplitude) * Matern(np.power(weights, -0.5), nu=1.5)
     peer = GaussianProcessRegressor(kernel + WhiteKernel(noise), optimizer=None).fit(x, y)
 
     mean, doubt = process.predict(x, y, x[:0], queries)

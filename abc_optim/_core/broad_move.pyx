@@ -11,7 +11,7 @@ cdef double REDRAWS = 0.6      # coordinates drawn afresh, on average
 cdef double LOCAL_SHARE = 0.4  # of the candidates
 cdef double LOCAL_STEP = 0.1   # the median, as a share of the box
 cdef double PULL = 1.5         # GABC's C
-cdef double REFLECT_RATE = 0.7
+cdef double REFLECT_RATE = 0.85
 
 
 cdef class BroadMove(Move):

@@ -1,4 +1,4 @@
-"""A Gaussian process with a Matérn 5/2 kernel and a length scale for each feature."""
+"""A Gaussian process with a Matérn 3/2 kernel and a length scale for each feature."""
 
 from typing import NamedTuple
 
@@ -17,10 +17,11 @@ class _Prior(NamedTuple):
 
 
 # Weights are inverse squared length scales. They shrink when there are over ten features.
-_ORDERED_WEIGHT = _Prior(6.0, 1.8)
+_ORDERED_WEIGHT = _Prior(7.0, 1.8)
 _CATEGORICAL_WEIGHT = _Prior(1.0, 1.8)
+_BRANCH_WEIGHT = _Prior(5.0, 1.8)
 _AMPLITUDE = _Prior(1.0, 1.0)
-_NOISE = _Prior(0.01, 1.5)
+_NOISE = _Prior(0.02, 1.5)
 _PENDING_NOISE = 1e-6  # next to none, so that a second point nearby promises nothing
 _MAX_SPREADS = 4  # from the median; this also keeps the covariance positive definite
 _TUNING_STEPS = 3
@@ -29,9 +30,11 @@ _TUNING_STEPS = 3
 class GaussianProcess:
     """Has mean zero and expects targets of about unit variance. Inputs have a row per point."""
 
-    def __init__(self, categorical: NDArray[np.bool_]) -> None:
+    def __init__(self, categorical: NDArray[np.bool_], has_branches: bool = False) -> None:
         self._categorical = categorical
         priors = [_CATEGORICAL_WEIGHT if flag else _ORDERED_WEIGHT for flag in categorical]
+        if has_branches:
+            priors[0] = _BRANCH_WEIGHT
         medians, self._spreads = np.array([*priors, _AMPLITUDE, _NOISE]).T.copy()
         medians[:-2] *= min(1, 10 / len(categorical))
         self._centres = np.log(medians)
@@ -94,11 +97,10 @@ class GaussianProcess:
     def _covariance(self, a: Array, b: Array) -> tuple[Array, Array]:
         """Return the kernel between two sets of columns, and its slope in the squared distance."""
         weights, amplitude = np.exp(self._logs[:-2]), np.exp(self._logs[-2])
-        r = np.sqrt(kriging.squared_distances(a, b, 5 * weights, self._categorical))
+        r = np.sqrt(kriging.squared_distances(a, b, 3 * weights, self._categorical))
         r = r.clip(max=100)  # beyond which the products would underflow
         decay = amplitude * np.exp(-r)
-        linear = (1 + r) * decay
-        return linear + r * r * decay / 3, -5 / 6 * linear
+        return (1 + r) * decay, -1.5 * decay
 
 
 def _columns(rows: Array) -> Array:

@@ -108,6 +108,9 @@ class SearchSpace:
                 n_rounds = math.ceil(count / dimension.size)
                 rounds = rng.permuted(np.tile(dimension.centres, (n_rounds, 1)), axis=1)
                 design[:, j] = rounds.ravel()[:count]
+            else:  # people centre a range on their best guess, so start there
+                middle = int(np.abs(design[:, j] - 0.5).argmin())
+                design[[0, middle], j] = design[[middle, 0], j]
         return self.box.to_positions(design)
 
 
