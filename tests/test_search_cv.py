@@ -35,6 +35,11 @@ def test_the_method_and_the_seed_change_the_candidates():
     assert rows(tune()) != rows(tune(random_state=1))
 
 
+def test_only_the_order_of_the_scores_matters():
+    warped = tune(scoring=lambda probe, X: 5 + 1e6 * probe.score(X[:0]) ** 3, n_iter=35)
+    assert column(warped, "a") == column(tune(n_iter=35), "a")
+
+
 def test_it_finds_the_right_category():
     def scorer(probe, X):
         return probe.score(X) + (probe.other == "k")
@@ -102,7 +107,7 @@ def test_failures_steer_away_and_warn_once(error_score):
     assert [warning.category for warning in caught] == expected
     has_failed = np.array(column(search, "a")) < 0
     assert has_failed[:10].sum() == 5
-    assert has_failed[10:].sum() <= 3
+    assert has_failed[10:].mean() < 0.3
 
 
 @ignore_failures

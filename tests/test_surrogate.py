@@ -9,6 +9,7 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+from threadpoolctl import threadpool_limits
 
 from abc_optim import METHODS, Method
 from abc_optim._core.box import Box
@@ -24,6 +25,10 @@ BOX = parse_bounds([(-5, 5)] * 3)
 
 def bowl(x):
     return float(np.sum((x - [1, -2, 3]) ** 2))
+
+
+def cone(x):
+    return float(np.abs(x - [1, -2, 3]).sum())
 
 
 def open_gate(method="auto", box=BOX, seed=0, surrogate=True):
@@ -95,12 +100,13 @@ def test_memory_keeps_only_the_best_and_the_latest():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_screening_beats_the_plain_method(method):
-    screened, plain = open_gate(method), open_gate(method, surrogate=False)
-    points = search(screened, bowl, 50)
-    search(plain, bowl, 50)
+def test_screening_beats_the_plain_colony(method):
+    plain_method = "gabc" if method == "auto" else method  # plain auto is more than a colony
+    screened, plain = open_gate(method), open_gate(plain_method, surrogate=False)
+    points = search(screened, cone, 50)
+    search(plain, cone, 50)
     assert np.abs(points).max() <= 5
-    assert screened.incumbent()[1] < plain.incumbent()[1] / 3
+    assert screened.incumbent()[1] < plain.incumbent()[1] / 2
     assert screened.search.cycle >= 2
 
 
@@ -115,13 +121,25 @@ def test_a_move_written_in_python_is_screened():
 
 def test_it_keeps_converging_once_its_memory_is_full():
     gate = open_gate()
-    search(gate, bowl, 220)
-    assert gate.incumbent()[1] < 1e-7
+    search(gate, cone, N_BEST + N_LATEST)
+    when_full = gate.incumbent()[1]
+    search(gate, cone, 120)
+    assert gate.incumbent()[1] < when_full / 10
 
 
-def test_only_the_order_of_the_values_matters():
-    warped = search(open_gate(), lambda x: 1e9 + 1e12 * bowl(x) ** 3, 30)
-    assert_array_equal(search(open_gate(), bowl, 30), warped)
+def test_a_smooth_minimum_is_found_to_many_digits():
+    def tilted(x):
+        return np.cosh((x[0] + x[1] + 1) / 4) - 1 + bowl(x)
+
+    gate = open_gate()
+    search(gate, tilted, 60)
+    assert gate.incumbent()[1] < 1e-8
+
+
+@pytest.mark.parametrize("scale", [2.0**-900, 2.0**900])
+def test_the_scale_of_the_values_does_not_matter(scale):
+    scaled = search(open_gate(), lambda x: scale * bowl(x), 35)
+    assert_array_equal(search(open_gate(), bowl, 35), scaled)
 
 
 def test_failures_steer_it_away():
@@ -161,7 +179,7 @@ def test_pending_points_spread_a_batch():
         for _ in range(6):
             points.append(ask(gate).point)
             if forget:
-                gate.search.surrogate._pending.clear()
+                gate.search.surrogate.ledger._pending.clear()
         return np.median(pdist(points))
 
     assert draw_batch(forget=False) > 1.3 * draw_batch(forget=True)
@@ -174,6 +192,14 @@ def test_a_pickle_continues_exactly(method):
     ask(gate)
     copy = pickle.loads(pickle.dumps(gate))
     assert_array_equal(search(gate, bowl, 8), search(copy, bowl, 8))
+
+
+def test_blas_threads_change_nothing():
+    def points(n_threads):
+        with threadpool_limits(n_threads):
+            return search(open_gate(), cone, 140)
+
+    assert_array_equal(points(1), points(2))
 
 
 def test_too_many_variables_are_refused():

@@ -50,10 +50,10 @@ cdef class Screen(Search):
                 ticket.epoch = NO_EPOCH
             else:
                 ticket[0] = tickets[index]
-        elif not self.surrogate.is_new(position):
+        elif not self.surrogate.ledger.is_new(position):
             position[:] = self.surrogate.choose_scout()
             ticket.epoch = NO_EPOCH
-        ticket.forager = self.surrogate.expect(position)
+        ticket.forager = self.surrogate.ledger.expect(position)
         return 0
 
     cdef draw_moves(self, phase, const Ticket* first, Ticket* tickets):
@@ -77,7 +77,7 @@ cdef class Screen(Search):
         self, const double* position, const Ticket* ticket, Score score
     ) except -1 nogil:
         with gil:
-            self.surrogate.withdraw(ticket.forager)
+            self.surrogate.ledger.withdraw(ticket.forager)
             self.teach(position, score)
         self.colony.observe(position, ticket, score)
         if ticket.phase >= 0 and ticket.epoch == NO_EPOCH:

@@ -1,15 +1,15 @@
 """Choosing, among many candidates, the one that is most worth evaluating."""
 
-import hashlib
-from itertools import islice
-
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import Bounds
 
 from .._types import Array
 from .geometry import Geometry
+from .ledger import Ledger
 from .memory import Memory
 from .model import RankModel, log_expected_improvement
+from .quadratic import descend_quadratic
 
 _N_SCOUTS = 64
 _RIVAL_SHARE = 0.25  # of the wide choices, where there are branches
@@ -19,8 +19,6 @@ _MARGIN = 0.3  # in standard deviations of the ranks
 _CURIOSITY = 1.2  # widens the doubt, which a fit to few points understates
 _EDGE_PENALTY = 0.5
 _FINEST = 1e-14  # the narrowest spread of a feature that is worth magnifying
-_MAX_PENDING = 128  # that the model takes into account
-_MAX_SEEN = 50_000
 
 
 class Surrogate:
@@ -35,31 +33,16 @@ class Surrogate:
         self._memory = Memory(geometry.box.dim)
         self._wide_model = RankModel(geometry.categorical, geometry.n_branches > 1)
         self._near_model = RankModel(geometry.categorical, geometry.n_branches > 1)
-        self._pending: dict[int, Array] = {}
-        self._n_expected = 0
-        self._seen: dict[bytes, None] = {}  # a set that knows its oldest member
-
-    def expect(self, position: Array) -> int:
-        """Note a position that is being evaluated, and return the number to withdraw it by."""
-        self._n_expected = (self._n_expected + 1) % 2**31  # it travels as a C int
-        self._pending[self._n_expected] = position.copy()
-        self._mark_seen(position)
-        return self._n_expected
-
-    def withdraw(self, number: int) -> None:
-        self._pending.pop(number, None)
+        self.ledger = Ledger(geometry)
 
     def learn(self, position: Array, value: float, violation: float) -> None:
         self._memory.add(position, value, violation)
-        self._mark_seen(position)
-
-    def is_new(self, position: Array) -> bool:
-        return self._first_new(position[np.newaxis]) is not None
+        self.ledger.mark_seen(position)
 
     def choose_scout(self) -> Array:
         """Return a random position, and a new one if there is one to be found."""
         scouts = self._draw_scouts(_N_SCOUTS)
-        scout: Array = scouts[self._first_new(scouts) or 0]
+        scout: Array = scouts[self.ledger.first_new(scouts) or 0]
         return scout
 
     def choose(self, moves: Array) -> tuple[int | None, Array]:
@@ -67,8 +50,11 @@ class Surrogate:
         ranks = self._memory.ranks()
         if not ranks.std():  # nothing is known but that all results are alike
             return None, self.choose_scout()
-        if len(ranks) >= _REFINE_FROM and self._n_expected % 2 == 0:
-            near = self._neighbours(ranks)
+        best = int(ranks.argmin())
+        if (descended := self._descend(best)) is not None:
+            return None, descended
+        if len(ranks) >= _REFINE_FROM and self.ledger.n_expected % 2 == 0:
+            near = self._nearest(best)[: min(3 * self._geometry.box.dim + 10, len(ranks) // 2)]
             shrunk = self._shrink(moves, near)
             if (index := self._pick(shrunk, self._judge_nearby(shrunk, ranks, near))) is not None:
                 return None, shrunk[index]
@@ -77,14 +63,33 @@ class Surrogate:
             if (index := self._pick(around, self._judge_widely(around, ranks, rival))) is not None:
                 return None, around[index]
         candidates = np.vstack([moves, self._draw_scouts(_N_SCOUTS)])
-        index = self._pick(candidates, self._judge_widely(candidates, ranks, int(ranks.argmin())))
+        index = self._pick(candidates, self._judge_widely(candidates, ranks, best))
         if index is None:
             return None, self.choose_scout()
         return (index if index < len(moves) else None), candidates[index]
 
+    def _descend(self, best: int) -> Array | None:
+        """After a success, and otherwise now and then, try the minimum of a local quadratic."""
+        is_due = best == len(self._memory) - 1 or self.ledger.n_expected % 4 == 1
+        if not (self._geometry.may_be_smooth and is_due):
+            return None
+        features = self._geometry.features(self._memory.positions)
+        order = self._nearest(best)
+        centre = features[best]
+        step = descend_quadratic(
+            features[order] - centre,
+            self._memory.feasible_values()[order],
+            Bounds(-centre, 1 - centre),
+            reach=2 ** self._rng.uniform(-3, 0),
+        )
+        if step is None:
+            return None
+        position = self._geometry.box.from_unit(centre + step)
+        return position if self.ledger.is_new(position) else None
+
     def _pick(self, candidates: Array, merits: Array) -> int | None:
         order = np.argsort(-merits, kind="stable")
-        place = self._first_new(candidates[order])
+        place = self.ledger.first_new(candidates[order])
         return None if place is None else int(order[place])
 
     def _judge_widely(self, candidates: Array, ranks: Array, leader: int) -> Array:
@@ -105,17 +110,16 @@ class Surrogate:
             known[near] / scale, ranks[near], 0, pending / scale, queries / scale
         )
         # Follow the slope closely while that pays, and now and then to see if it pays again.
-        if near[0] >= len(ranks) - _STREAK or self._n_expected % 6 == 0:
+        if near[0] >= len(ranks) - _STREAK or self.ledger.n_expected % 6 == 0:
             return log_expected_improvement(gain, doubt / 2)
         return _boldly(gain, doubt)
 
-    def _neighbours(self, ranks: Array) -> NDArray[np.intp]:
-        """Return the index of the best result, then those of the results nearest to it."""
-        best, features = ranks.argmin(), self._geometry.features(self._memory.positions)
+    def _nearest(self, best: int) -> NDArray[np.intp]:
+        """Return the index of the best result, then those of the others, nearest first."""
+        features = self._geometry.features(self._memory.positions)
         distances = self._wide_model.distances(features[best], features)
         distances[best] = -1
-        count = min(3 * self._geometry.box.dim + 10, len(ranks) // 2)
-        return np.argsort(distances, kind="stable")[:count]
+        return np.argsort(distances, kind="stable")
 
     def _shrink(self, moves: Array, near: NDArray[np.intp]) -> Array:
         """Return the moves, drawn towards the best result until they lie in its neighbourhood."""
@@ -158,24 +162,11 @@ class Surrogate:
     def _features(self, candidates: Array) -> list[Array]:
         """Return the features of the results, of the pending positions and of the candidates."""
         known = self._memory.positions
-        pending = list(islice(reversed(self._pending.values()), _MAX_PENDING))
+        pending = self.ledger.latest_pending()
         features = self._geometry.features(np.vstack([known, *pending, candidates]))
         return np.split(features, [len(known), len(known) + len(pending)])
-
-    def _first_new(self, positions: Array) -> int | None:
-        digests = map(_digest, self._geometry.features(positions))
-        return next((i for i, digest in enumerate(digests) if digest not in self._seen), None)
-
-    def _mark_seen(self, position: Array) -> None:
-        self._seen[_digest(self._geometry.features(position[np.newaxis]))] = None
-        if len(self._seen) > _MAX_SEEN:
-            del self._seen[next(iter(self._seen))]
 
 
 def _boldly(gain: Array, doubt: Array) -> Array:
     """Value only a clear improvement; otherwise the bees crowd round a lucky result."""
     return log_expected_improvement(gain - _MARGIN, _CURIOSITY * doubt)
-
-
-def _digest(features: Array) -> bytes:
-    return hashlib.blake2b(features.tobytes(), digest_size=8).digest()

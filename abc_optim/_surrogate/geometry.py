@@ -16,6 +16,7 @@ class Geometry(Protocol):
     unordered: NDArray[np.bool_]  # for each coordinate
     categorical: NDArray[np.bool_]  # for each feature
     n_branches: int  # if above 1, the first coordinate and feature choose among separate problems
+    may_be_smooth: bool  # if so, the features are the positions' shares of the box
 
     def features(self, positions: Array) -> Array:
         """Return a row for each position: labels where categorical, otherwise from 0 to 1."""
@@ -25,6 +26,7 @@ class BoxGeometry:
     """Each free variable, rounded if it is an integer, as a share of its range."""
 
     n_branches = 1
+    may_be_smooth = True
 
     def __init__(self, box: Box) -> None:
         self.box = box

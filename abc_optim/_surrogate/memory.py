@@ -29,6 +29,10 @@ class Memory:
             self._values = np.delete(self._values, worst)
             self._violations = np.delete(self._violations, worst)
 
+    def feasible_values(self) -> Array:
+        """Return the values, with NaN where a constraint is violated."""
+        return np.where(self._violations == 0, self._values, np.nan)
+
     def ranks(self) -> Array:
         """Return each result's rank, from 0 for the best. Ties share their mean rank."""
         order = best_first(self._values, self._violations)

@@ -80,7 +80,7 @@ class GaussianProcess:
         cross = self._covariance(known, _columns(np.vstack([pending, queries])))[0]
         whitened = kriging.lower_product(whitening, cross)
         n = len(y)
-        mean = _product(whitened[:n].T, _product(whitening[:n, :n], y))
+        mean = times(whitened[:n].T, times(whitening[:n, :n], y))
         variance = amplitude - np.einsum("ij,ij->j", whitened, whitened)
         return mean, np.sqrt(variance.clip(1e-12))
 
@@ -89,7 +89,7 @@ class GaussianProcess:
         weights, noise = np.exp(self._logs[:-2]), np.exp(self._logs[-1])
         signal, slopes = self._covariance(columns, columns)
         precision = kriging.lower_gram(kriging.whitening_matrix(signal + noise * np.eye(len(y))))
-        alpha = _product(precision, y)
+        alpha = times(precision, y)
         misfit = (np.outer(alpha, alpha) - precision) / 2
         by_weight = kriging.weight_gradient(columns, misfit * slopes, self._categorical)
         return np.append(weights * by_weight, [np.sum(misfit * signal), noise * np.trace(misfit)])
@@ -107,6 +107,6 @@ def _columns(rows: Array) -> Array:
     return np.ascontiguousarray(rows.T)
 
 
-def _product(matrix: Array, vector: Array) -> Array:
+def times(matrix: Array, vector: Array) -> Array:
     product: Array = np.einsum("ij,j->i", matrix, vector)  # unlike @, this never calls BLAS
     return product

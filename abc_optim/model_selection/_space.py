@@ -40,6 +40,8 @@ class SearchSpace:
     the same values share its coordinate, so that what is learnt in one carries over.
     """
 
+    may_be_smooth = False  # cross-validation scores are rough at a small scale
+
     def __init__(self, param_distributions: Any, n_iter: int) -> None:
         self.branches = _read_branches(param_distributions, n_iter)
         self.n_branches = len(self.branches)
