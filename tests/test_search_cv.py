@@ -203,6 +203,11 @@ def test_max_time_ends_a_normal_search(monkeypatch, max_time, n_rows):
     assert search.best_estimator_.a == search.best_params_["a"]
 
 
+def test_max_time_holds_on_workers_too():
+    with joblib.parallel_config(backend="threading"):
+        assert len(rows(tune(max_time=1e-9, n_jobs=2))) == 1
+
+
 @pytest.mark.parametrize("n_rows", [6, 12])
 def test_an_interrupt_keeps_the_finished_rows(monkeypatch, n_rows):
     expected = tune(n_iter=n_rows)

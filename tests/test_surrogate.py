@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from scipy.optimize import LinearConstraint
 from scipy.spatial.distance import pdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
 
-from abc_optim import METHODS, Method
+from abc_optim import METHODS, ABCOptimizer, Method, abc_minimize
 from abc_optim._core.box import Box
 from abc_optim._core.search import Signal
 from abc_optim._plan import make_plan
@@ -200,6 +201,30 @@ def test_blas_threads_change_nothing():
             return search(open_gate(), cone, 140)
 
     assert_array_equal(points(1), points(2))
+
+
+def test_abc_minimize_stops_by_itself():
+    result = abc_minimize(bowl, [(-5, 5)] * 3, surrogate=True, rng=0)
+    assert result.success
+    assert result.fun < 1e-12
+    assert result.nfev < 400
+
+
+@pytest.mark.parametrize("updating", ["immediate", "deferred"])
+def test_abc_minimize_with_a_constraint_and_an_integer(updating):
+    problem = {"constraints": LinearConstraint([0, 0, 1], ub=2), "integrality": [1, 0, 0]}
+    options = {"surrogate": True, "updating": updating, "maxfev": 70, "polish": False, "rng": 0}
+    result = abc_minimize(bowl, [(-5, 5)] * 3, **problem, **options)
+    assert result.x[2] <= 2
+    assert result.fun < 1.2
+
+
+def test_ask_and_tell_in_batches_told_backwards():
+    optimizer = ABCOptimizer([(-5, 5)] * 3, surrogate=True, rng=0)
+    for _ in range(5):
+        points = optimizer.ask(12)[::-1]
+        optimizer.tell(points, [cone(x) for x in points])
+    assert optimizer.result.fun < 0.5
 
 
 def test_too_many_variables_are_refused():

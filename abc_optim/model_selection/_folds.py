@@ -5,12 +5,14 @@ import zlib
 from typing import Any, TypeAlias
 
 import numpy as np
+import sklearn
+from sklearn.utils.fixes import parse_version
 
 Folds: TypeAlias = list[tuple[Any, Any]]  # the training rows and the test rows
 
 
 def draw_folds(splitter: Any, X: Any, y: Any, split_params: dict[str, Any]) -> Folds:
-    # The messages are scikit-learn's, because callers match on them.
+    # The messages are the installed scikit-learn's, because callers match on them.
     expected = splitter.get_n_splits(X, y, **split_params)
     folds = list(splitter.split(X, y, **split_params))
     if not folds:
@@ -18,8 +20,9 @@ def draw_folds(splitter: Any, X: Any, y: Any, split_params: dict[str, Any]) -> F
             "No fits were performed. Was the CV iterator empty? Were there no candidates?"
         )
     if len(folds) != expected:
+        verb = "returned" if parse_version(sklearn.__version__).release < (1, 9) else "return"
         raise ValueError(
-            "cv.split and cv.get_n_splits return inconsistent results. "
+            f"cv.split and cv.get_n_splits {verb} inconsistent results. "
             f"Expected {expected} splits, got {len(folds)}"
         )
     return folds
