@@ -10,6 +10,7 @@ from ._core.gate import Gate
 DEFAULT_TOL = 1e-6
 _UNDEFINED_PATIENCE = 250  # proposals for each variable, while no value has been finite
 _PLATEAU_PATIENCE = 4  # times the usual
+_STARVED = 0.02  # a smaller share of proposals that reach the objective is as blind as a plateau
 _PLATEAU_EXTENT = 0.01  # of the box
 
 
@@ -45,7 +46,8 @@ class StallRule:
         self._marks.append(now)
         self.next_check = now.proposals + max(patience // 16, now.proposals // 64)
         quiet = now.proposals - self._last_progress(now)
-        if quiet >= patience and _is_on_plateau(gate):
+        is_starved = gate.nfev < _STARVED * gate.n_observed
+        if quiet >= patience and (is_starved or _is_on_plateau(gate)):
             patience *= _PLATEAU_PATIENCE
         self.ratio = quiet / patience
         return quiet >= patience

@@ -9,6 +9,9 @@ from scipy.stats import ortho_group
 from threadpoolctl import threadpool_limits
 
 from abc_optim import abc_minimize
+from abc_optim._auto.standings import Standings
+from abc_optim._core.relay import Record
+from abc_optim._space import parse_bounds
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
 
@@ -110,6 +113,36 @@ def test_a_lucky_point_or_a_plateau_is_not_confirmed():
 
     assert abc_minimize(needle, [(-2, 2)] * 2, x0=[0.5, 0.5], rng=0).n_confirmations == 1
     assert abc_minimize(lambda x: 3, [(-2, 2)] * 2, rng=0).n_confirmations == 1
+
+
+@SEEDS
+def test_astronomical_first_values_do_not_make_other_minima_agree(seed):
+    def func(x):
+        waves = np.sin(3 * x[0]) * np.cos(2 * x[1]) + 0.1 * ((x[0] - 1) ** 2 + (x[1] + 1) ** 2)
+        return waves + (x[2] - 3e9) ** 2
+
+    result = abc_minimize(func, [(-10, 10), (-10, 10), (-1e10, 1e10)], rng=seed)
+    assert result.fun == pytest.approx(-0.947, abs=1e-3)
+
+
+def record_of(value, *position):
+    record = Record(len(position))
+    record.value, record.violation, record.n_improvements = value, 0, 1
+    record.coordinates = np.array(position, dtype=float)
+    return record
+
+
+@pytest.mark.parametrize("offset", [0, -1, 1e6, 1e12])
+def test_trips_agree_on_the_value_and_on_the_place_whatever_the_offset(offset):
+    best = record_of(offset + 50, 1, 1)
+    standings = Standings(best, parse_bounds([(-5, 5)] * 2))
+    standings.note_first_value()
+    best.value = offset + 1
+    for value, *position in [(1, 1, 1), (1.1, 1, 2), (1, 1, 1), (1, 4, 1)]:
+        standings.enter(record_of(offset + value, *position), is_independent=True)
+    assert standings.confirmations() == (3, 2)
+    best.value = offset + 0.9
+    assert standings.confirmations() == (0, 0)
 
 
 def test_many_variables_are_solved_without_a_full_covariance():

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import LinearConstraint, rosen
 
 from abc_optim import abc_minimize
 
@@ -99,3 +99,15 @@ def test_the_objective_may_keep_or_change_its_array(each_method):
         for func in (sq, spoiling)
     )
     np.testing.assert_equal(dict(spoilt), dict(clean))
+
+
+def test_few_feasible_proposals_do_not_pass_for_convergence():
+    result = abc_minimize(
+        sq,
+        [(-20, 20)] * 3,
+        method="dabc",
+        integrality=True,
+        constraints=LinearConstraint([3, 5, 7], 41, 41),
+        rng=0,
+    )
+    assert result.fun == 21

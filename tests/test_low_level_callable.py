@@ -34,7 +34,7 @@ def in_c(function, *argument_types, **settings):
 @pytest.mark.parametrize("count_type", [ctypes.c_int, ctypes.c_ssize_t])
 def test_a_compiled_objective_gives_the_run_of_its_python_twin(each_method, count_type):
     compiled = abc_minimize(in_c(shifted, count_type, DOUBLES), BOX, method=each_method, **SETTINGS)
-    python = abc_minimize(lambda x: shifted(3, x), BOX, method=each_method, **SETTINGS)
+    python = abc_minimize(lambda x: shifted(3, x.tolist()), BOX, method=each_method, **SETTINGS)
     np.testing.assert_equal(dict(compiled), dict(python))
 
 

@@ -43,6 +43,11 @@ def test_a_published_recipe_can_be_varied():
     assert abc_minimize(sq, BOX, method=method, options={"c": 1}, **BARE).fun == pytest.approx(4)
 
 
+def test_auto_refuses_a_part_that_it_would_ignore():
+    with pytest.raises(ValueError, match="employed of 'auto'"):
+        replace(METHODS["auto"], employed="gbest")
+
+
 def test_a_python_move_can_restate_the_classic_one():
     def classic(i, colony, rng):
         x = colony.positions

@@ -31,7 +31,7 @@ class Descent(BatchedSearch):
     """Descends from `start`: on the violation while that is positive, and then on the value.
 
     `score` is the value and the violation at the start, if they are known. Before each line
-    search, `is_futile(score, likely_gain)` may end the descent.
+    search, `is_futile(likely_gain)` may end the descent.
     """
 
     def __init__(
@@ -40,7 +40,7 @@ class Descent(BatchedSearch):
         high: Array,
         start: Array,
         score: tuple[float, float] | None = None,
-        is_futile: Callable[[tuple[float, float], float], bool] | None = None,
+        is_futile: Callable[[float], bool] | None = None,
     ) -> None:
         self._low, self._high, self._width = low, high, high - low
         self._x = start
@@ -147,7 +147,7 @@ class Descent(BatchedSearch):
         self._direction = direction = self._frame.displacement(self._newton_step)
         slope = dot(slopes, self._newton_step)
         self._expected_gain = -slope / 2
-        if self._is_futile and self._is_futile(self._score(), self._likely_gain()):
+        if self._is_futile and self._is_futile(self._likely_gain()):
             return
         distances = np.where(direction > 0, self._high, self._low) - self._x
         hits = (distances / direction)[direction != 0]
@@ -157,9 +157,6 @@ class Descent(BatchedSearch):
         first_bound = float(hits.min()) * (1 + 1e-12)  # sure to land on it, once clipped
         self._line = LineSearch(self._height, slope, first_bound, float(hits.max()))
         self._try(min(1.0, 1 / np.abs(direction / self._width).max()))
-
-    def _score(self) -> tuple[float, float]:
-        return (math.inf, self._height) if self._seeks_feasibility else (self._height, 0)
 
     def _likely_gain(self) -> float:
         # In a curved valley the model expects too little, so the last steps count too.

@@ -18,7 +18,7 @@ _LONGEST_CYCLE = 1000
 
 # Proposals for each variable that may pass without progress.
 _PATIENCE = 2400  # half of it once two trips agree
-_CONFIRMED_PATIENCE = 600  # three agree
+_CONFIRMED_PATIENCE = 600  # three agree on the place too
 _UNANIMOUS_PATIENCE = 200  # and none disagrees
 
 
@@ -33,7 +33,7 @@ class Hive(Relay):
         dim = sources.dim
         # As long as a generation of differential_evolution, so that maxiter means about the same.
         super().__init__(colony, dim, cycle_length=min(15 * dim, _LONGEST_CYCLE))
-        self._standings = Standings(self.best)
+        self._standings = Standings(self.best, sources.box)
         self._field = Field(sources.box, sources.draws, self._standings, sources.count)
         self._crews = self._hire(foragers)
         self._used = [0.0] * len(self._crews)  # proposals, each divided by the share at the time
@@ -86,10 +86,10 @@ class Hive(Relay):
 
     def patience(self) -> int:
         """Wait longer, the less the independent trips agree."""
-        n_confirmations = self._standings.n_confirmations()
-        if n_confirmations < 3:
-            per_variable = _PATIENCE // max(n_confirmations, 1)
-        elif n_confirmations < self._standings.n_independent:
+        n_values, n_places = self._standings.confirmations()
+        if n_places < 3:
+            per_variable = _PATIENCE if n_values < 2 else _PATIENCE // 2
+        elif n_places < self._standings.n_independent:
             per_variable = _CONFIRMED_PATIENCE
         else:
             per_variable = _UNANIMOUS_PATIENCE
@@ -97,4 +97,4 @@ class Hive(Relay):
 
     def details(self) -> dict[str, Any]:
         has_answer = self.best.violation == 0 and math.isfinite(self.best.value)
-        return {"n_confirmations": max(self._standings.n_confirmations(), int(has_answer))}
+        return {"n_confirmations": max(self._standings.confirmations()[0], int(has_answer))}

@@ -1,7 +1,7 @@
 """The recipe for `auto`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from .._core.box import Box
@@ -17,9 +17,20 @@ from .._parts import FORAGERS
 from .._types import Array
 from .hive import Hive
 
+_FREE_SLOTS = "n_sources", "chaotic_start", "name", "summary", "citation"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Method):
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for slot in fields(self):
+            if slot.name not in _FREE_SLOTS and getattr(self, slot.name) != slot.default:
+                raise ValueError(
+                    f"The {slot.name} of 'auto' cannot be replaced; start from Method() or from "
+                    "a published method."
+                )
+
     @property
     def options(self) -> dict[str, Any]:
         return {"foragers": FORAGERS, "limit": None}

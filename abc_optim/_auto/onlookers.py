@@ -67,9 +67,7 @@ class WideOnlookers(Crew):
         # On a constraint's edge half the samples may be infeasible, and say nothing of values.
         is_comparable = (median[1] > 0) == (leader[1] > 0)
         reach = self._recent_highest(_height(median) if is_comparable else height) - height
-        return reach <= 1e-14 * abs(height) or self.standings.is_futile(
-            record.score(), reach, _OPTIMISM
-        )
+        return reach <= 1e-15 * abs(height) or self.standings.is_futile(record, reach, _OPTIMISM)
 
     def _cool_if_stalled(self, median: tuple[float, float]) -> None:
         """Shrink a Gaussian that hovers over ruggedness finer than itself, to make it land."""

@@ -27,10 +27,11 @@ class Descenders(Crew):
         low, high = map(chart.to_inner, box.limits())
         inner_start = rng.uniform(low, high) if start is None else chart.to_inner(start)
         score = known.score() if known else None
-        is_futile = partial(self.standings.is_futile, optimism=_OPTIMISM)
+        record = known or Record(box.dim)
+        is_futile = partial(self.standings.is_futile, record, optimism=_OPTIMISM)
         chart.inner = Descent(low, high, inner_start, score, is_futile)
         search = chart if knees.any() or len(moving) < box.dim else chart.inner
-        return Trip(search, known or Record(box.dim), is_independent=start is None)
+        return Trip(search, record, is_independent=start is None)
 
     def _descend_from_best(self) -> Trip:
         best = self.standings.best
@@ -52,11 +53,11 @@ class Scouts(Descenders):
         """Keep a large share for as long as descents get as low as the rivals do."""
         standings = self.standings
         if self._rivals and not self.holds_best:
-            slack = 1e3 * standings.tolerance()
+            slack = standings.tolerance(1e3)
             if not self.lowest() <= self._rivals.lowest() + slack:
                 return _SHARE
         # The more trips have ended at the best point, the less likely is the next to bring news.
-        repeats = max(standings.n_confirmations() - 2, 0) / (standings.n_independent + 1)
+        repeats = max(standings.confirmations()[1] - 2, 0) / (standings.n_independent + 1)
         return max(_LEADING_SHARE * (1 - repeats) ** 3, _SHARE)
 
     def set_out(self) -> Trip:

@@ -1,64 +1,94 @@
-"""What the hive's finished trips have found, and when two values count as the same."""
+"""What the hive's finished trips have found, and when two of them have found the same."""
 
 import math
-from bisect import bisect_right, insort
 
+import numpy as np
+
+from .._core.box import Box
 from .._core.ranking import outranks
 from .._core.relay import Record
+from .._types import Array
 
 _PRECISION = 1e-9
-_ROUNDING = 1e-13
-_MOST_CONFIRMATIONS = 1000  # are counted, so that memory stays bounded
-_AGREEMENT = 100  # tolerances; trips are cut short once they are within one
+_ROUNDING = 1e-15
+_AGREEMENT = 100  # times the precision, within which trips are cut short
+_SAME_POINT = 1e-5
+_SAME_REGION = 1e-2
 
 
 class Standings:
-    def __init__(self, best: Record) -> None:
+    def __init__(self, best: Record, box: Box) -> None:
         self.best = best
+        low, high = box.limits()
+        self._width = high - low
         self._first_value = math.nan
-        self._settled_value = math.inf  # the best at which any trip has ended
-        self._confirming: list[float] = []  # sorted
+        self._settled_value = math.inf  # the lowest at which any trip has ended
         self.n_independent = 0
+        self._witness: Record | None = None  # the first independent trip to reach the best
+        self._counts = 0, 0
 
     def note_first_value(self) -> None:
         if not math.isfinite(self._first_value) and self.best.violation == 0:
             self._first_value = self.best.value
 
-    def tolerance(self) -> float:
+    def tolerance(self, looseness: float = 1) -> float:
         """Return the difference in value that is too small to matter, or 0 if none is known.
 
-        It is relative to the gain since the first population, or to the best value itself if
-        that is smaller, as it is when the first population's values are astronomical.
+        It is relative to the gain since the first population, so that an offset does not widen
+        it, or to the best value if that is smaller, as when the first values are astronomical.
         """
-        value = self.best.value
-        gain = self._first_value - value
+        size, gain = abs(self.best.value), self._first_value - self.best.value
         if not math.isfinite(gain):
             return 0.0
-        return _PRECISION * min(gain, max(abs(value), 1e-6 * gain)) + _ROUNDING * abs(value)
+        return looseness * _PRECISION * min(gain, size) + _ROUNDING * size
 
     def has_improved_on(self, score: tuple[float, float]) -> bool:
-        return outranks(self.best.value + 10 * self.tolerance(), self.best.violation, *score)
+        return outranks(self.best.value + self.tolerance(10), self.best.violation, *score)
 
-    def is_futile(self, score: tuple[float, float], reach: float, optimism: float) -> bool:
-        """Tell whether a trip at this score, which may gain about `reach` more, can give up.
+    def is_futile(self, trip: Record, reach: float, optimism: float) -> bool:
+        """Tell whether a trip that may gain about `reach` more can give up.
 
         Either it is too far behind to catch up, or it has as good as confirmed a known value.
         """
-        value, violation = score
-        if violation > 0:
-            return reach < 1e-6 * violation
-        tolerance = self.tolerance()
-        is_behind = optimism * reach < value - self.best.value
-        return is_behind or (reach < tolerance and value > self._settled_value - tolerance)
+        if trip.violation > 0:
+            return reach < 1e-6 * trip.violation
+        gap, tolerance = trip.value - self.best.value, self.tolerance()
+        if optimism * reach < gap:
+            return True
+        return trip.value > self._settled_value - tolerance and (
+            reach < tolerance or (gap > 0 and self._is_at_best_point(trip))
+        )
 
     def enter(self, trip: Record, *, is_independent: bool) -> None:
         if trip.violation > 0 or not math.isfinite(trip.value):
             return
         self._settled_value = min(self._settled_value, trip.value)
-        if is_independent and trip.n_improvements:  # landing on a plateau confirms nothing
-            self.n_independent += 1
-            insort(self._confirming, trip.value)
-            del self._confirming[min(self.n_confirmations(), _MOST_CONFIRMATIONS) :]
+        if not (is_independent and trip.n_improvements):  # landing on a plateau confirms nothing
+            return
+        self.n_independent += 1
+        if self._agrees(trip):
+            n_values, n_places = self.confirmations()
+            if not n_values:
+                self._witness = trip
+            self._counts = n_values + 1, n_places + self._is_near(trip, _SAME_REGION * self._width)
 
-    def n_confirmations(self) -> int:
-        return bisect_right(self._confirming, self.best.value + _AGREEMENT * self.tolerance())
+    def confirmations(self) -> tuple[int, int]:
+        """Return how many independent trips reached the best value, and how many did so nearby.
+
+        The two differ where a variable has no effect, which is often a trap and not the minimum.
+        """
+        return self._counts if self._witness and self._agrees(self._witness) else (0, 0)
+
+    def _agrees(self, trip: Record) -> bool:
+        gap = trip.value - self.best.value
+        return gap <= self.tolerance(_AGREEMENT) or self._is_at_best_point(trip)
+
+    def _is_at_best_point(self, trip: Record) -> bool:
+        """Near a minimum of 0 no two values are relatively close, so compare the places."""
+        if not trip.value - self.best.value <= 1e-13 * (self._first_value - self.best.value):
+            return False
+        sizes = np.clip(np.abs(self.best.position()), 1e-4 * self._width, self._width)
+        return self._is_near(trip, _SAME_POINT * sizes)
+
+    def _is_near(self, trip: Record, distances: Array) -> bool:
+        return bool((np.abs(trip.position() - self.best.position()) <= distances).all())
