@@ -1,6 +1,6 @@
 """Regret of ABCSearchCV, Optuna's TPE and RandomizedSearchCV at 25, 50 and 100 candidates.
 
-    python benchmarks/tuning.py --seeds 10 --results tuning.jsonl
+    python benchmarks/tuning.py --seeds 8 --results tuning.jsonl
 
 A regret of 1 is the median random candidate and 0 is the best score that any search found.
 A seed takes about two minutes. With --results, a second call goes on where the first one stopped.
@@ -140,7 +140,7 @@ def quieten():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("--results", type=Path, help="a file that keeps every finished search")
     arguments = parser.parse_args()
     quieten()
