@@ -49,7 +49,8 @@ class Hive(Relay):
         wide = crews[0] if crews else None
         has_reals = not np.all(field.box.is_integer)
         if "employed" in foragers or not (crews or has_reals):  # scouts cannot move integers
-            crews += [Surveyors(field), EmployedBees(field, self.colony, self.colony_best)]
+            surveyors = Surveyors(field)
+            crews += [surveyors, EmployedBees(field, self.colony, self.colony_best, surveyors)]
         if "scouts" in foragers and has_reals:
             crews = [Scouts(field, rivals=wide), *crews, Finishers(field, finders=crews)]
         return crews

@@ -31,6 +31,7 @@ class Survey(BatchedSearch):
         self._samples = ((start - low) / (high - low))[:, None]
         self._rises = np.zeros_like(self._samples)
         self._last_find = 0
+        self.is_separable = False  # as far as the tests have shown
 
         other = box.from_unit(rng.random(box.dim))
         swapped = rng.permutation(box.dim) % 2 == 0
@@ -42,7 +43,8 @@ class Survey(BatchedSearch):
         self._then(np.where(violations == 0, values - self._value, np.nan))
 
     def _take_swap(self, rises: Array) -> None:
-        if rises.any() and self._adds_up(rises[0], rises[1:]):
+        self.is_separable = bool(rises.any()) and self._adds_up(rises[0], rises[1:])
+        if self.is_separable:
             self._sample()
 
     def _adds_up(self, whole: float, parts: Array) -> bool:
@@ -98,7 +100,8 @@ class Survey(BatchedSearch):
 
     def _take_combination(self, rises: Array) -> None:
         # The first test tried one split of the variables; this one catches the others.
-        if self._adds_up(rises[0], self._gains):
+        self.is_separable = self._adds_up(rises[0], self._gains)
+        if self.is_separable:
             self._value += rises[0]
             self._go_on()
 
