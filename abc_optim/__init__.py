@@ -15,13 +15,13 @@ _HOMES = {
     "ABCSearchCV": ".model_selection",
     "Method": "._method",
     "abc_minimize": "._minimize",
-    "read_checkpoint": "._checkpoint",
+    "read_checkpoint": "._checkpoint.records",
 }
 _SUBMODULES = "benchmark", "compat", "model_selection", "plot"
 
 if TYPE_CHECKING:
     from ._catalog import METHODS
-    from ._checkpoint import read_checkpoint
+    from ._checkpoint.records import read_checkpoint
     from ._method import Method
     from ._minimize import abc_minimize
     from ._optimizer import ABCOptimizer

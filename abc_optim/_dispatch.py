@@ -5,12 +5,12 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ._checkpoint import Record
+from ._checkpoint.journal import Journal
+from ._checkpoint.records import Record
+from ._checkpoint.replay import Memory, Replay
 from ._core.gate import Gate, Proposal
 from ._evaluation import Outcome, Purpose
-from ._journal import Journal
 from ._lattice import Lattice
-from ._replay import Memory, Replay
 from ._types import Array
 from ._workers import Workers
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from ._constraints import ConstraintOutputError, Constraints, Levels
+from ._constraints.measures import ConstraintOutputError, Constraints, Levels
+from ._constraints.projection import Projection
 from ._core.box import Box
 from ._core.objective import as_value
 from ._failure import Failure
-from ._projection import Projection
 from ._types import Array
 
 _DOMAIN_ERRORS = ValueError, ArithmeticError, AssertionError, RuntimeWarning

@@ -167,4 +167,4 @@ class _MoveBuilder:
         if named.phase is not None:
             arguments = {name: self._options[name] for name in named.phase_options}
             self.extra_phases.append(named.phase(move, **arguments))
-        return move  # type: ignore[no-any-return]
+        return move

@@ -11,12 +11,12 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from ._arguments import check_choice, check_flag, draw_seed
 from ._callback import Callback
-from ._checkpoint import open_journal, stored_seed
-from ._constraints import parse_constraints
+from ._checkpoint.identity import describe_problem
+from ._checkpoint.journal import Path
+from ._checkpoint.records import open_journal, stored_seed
+from ._constraints.measures import parse_constraints
 from ._dispatch import Dispatcher
 from ._evaluation import Evaluator
-from ._identity import describe_problem
-from ._journal import Path
 from ._lattice import Lattice, is_discrete
 from ._limits import make_limits
 from ._method import Method

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import LowLevelCallable
 
-from ._core.objective import CompiledObjective
+from ._core.box import Box
+from ._core.objective import CompiledObjective, Objective, PythonObjective
 
 
 def parse_objective(
@@ -23,6 +24,12 @@ def parse_objective(
     if not callable(func):
         raise TypeError(f"func must be a function or a scipy.LowLevelCallable; got {func!r}.")
     return func, _as_tuple(args, func)
+
+
+def make_objective(func: Any, args: Any, box: Box) -> Objective:
+    """Return the user's function in the form that the compiled loop calls."""
+    func, args = parse_objective(func, args, box.n_variables, vectorized=False)
+    return func if isinstance(func, Objective) else PythonObjective(func, args, box.n_variables)
 
 
 def _as_tuple(args: Any, func: Callable[..., Any] | None) -> tuple[Any, ...]:

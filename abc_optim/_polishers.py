@@ -9,8 +9,8 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from ._arguments import check_flag
-from ._constrained_polish import ConstrainedPolish, Evaluate
-from ._constraints import Constraints
+from ._constraints.measures import Constraints
+from ._constraints.polish import ConstrainedPolish, Evaluate
 from ._core.gate import Gate
 from ._evaluation import Purpose
 from ._lattice import point_key

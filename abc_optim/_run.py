@@ -9,7 +9,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ._callback import Callback
-from ._constraints import Constraints
+from ._constraints.measures import Constraints
+from ._constraints.projection import movable_variables
 from ._core.gate import Gate
 from ._dispatch import Dispatcher
 from ._evaluation import Outcome, Purpose
@@ -17,7 +18,6 @@ from ._limits import Limits
 from ._polish import BudgetSpentError
 from ._polishers import Polisher
 from ._progress import Progress
-from ._projection import movable_variables
 from ._result import Stop, make_result
 from ._schedule import Pause, Schedule
 from ._space import count_points

@@ -2,16 +2,15 @@
 
 from collections import deque
 from time import monotonic
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
-from ._core.box import Box
 from ._core.gate import Gate, Proposal
 from ._core.loop import run_immediate
-from ._core.objective import Objective, PythonObjective
+from ._core.objective import Objective
 from ._core.search import Signal
 from ._dispatch import Dispatcher, Job
 from ._evaluation import Evaluator, Outcome, Purpose
-from ._objective import parse_objective
+from ._objective import make_objective
 
 # How long a schedule keeps control: the delay of the progress bar, and of Ctrl-C in compiled code.
 _SLICE_SECONDS = 0.05
@@ -34,12 +33,6 @@ def choose_schedule(gate: Gate, evaluator: Evaluator, dispatcher: Dispatcher) ->
     if evaluator.constraints or evaluator.skips_errors or not dispatcher.is_plain:
         return BatchLoop(gate, dispatcher)
     return CompiledLoop(gate, make_objective(evaluator.func, evaluator.args, gate.box))
-
-
-def make_objective(func: Any, args: Any, box: Box) -> Objective:
-    """Return the user's function in the form that the compiled loop calls."""
-    func, args = parse_objective(func, args, box.n_variables, vectorized=False)
-    return func if isinstance(func, Objective) else PythonObjective(func, args, box.n_variables)
 
 
 class CompiledLoop:

@@ -105,6 +105,11 @@ def test_any_single_real_number_is_a_value(one):
     assert abc_minimize(lambda x: one, BOX, maxfev=3).fun == 1
 
 
+@pytest.mark.parametrize("masked", [np.ma.masked, np.ma.array([0.0], mask=True)])
+def test_a_masked_value_is_undefined(masked):
+    assert abc_minimize(lambda x: masked if x[0] > 0 else 1, BOX, maxfev=50, rng=0).fun == 1
+
+
 @pytest.mark.parametrize("spelling", ["abc-nss", "ABCNSS", "abc_nss"])
 def test_method_names_ignore_case_and_separators(spelling):
     expected = first_points(50, method="abc-nss", rng=0)

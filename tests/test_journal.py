@@ -2,8 +2,8 @@
 
 import pytest
 
-from abc_optim import _journal
-from abc_optim._journal import Journal, read_journal
+from abc_optim._checkpoint import journal as journal_module
+from abc_optim._checkpoint.journal import Journal, read_journal
 
 RECORDS = [b"first", b"", bytes(40), b"last record"]
 
@@ -62,7 +62,7 @@ def test_a_refused_file_is_untouched(path, edit, kind, identity, message):
 
 
 def test_a_later_format_is_refused(path, monkeypatch):
-    monkeypatch.setattr(_journal, "VERSION", 0)
+    monkeypatch.setattr(journal_module, "VERSION", 0)
     with pytest.raises(ValueError, match="Upgrade"):
         Journal(path, "test", {})
 

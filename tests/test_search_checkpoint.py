@@ -17,7 +17,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
-from abc_optim._journal import Journal, read_journal
+from abc_optim._checkpoint.journal import Journal, read_journal
 
 TESTS = Path(__file__).parent
 

@@ -18,7 +18,7 @@ def choose_offsets(spacings: Array, forward: Array, backward: Array, *, central:
 
 def forward_slopes(offsets: Array, rises: Array) -> Array:
     # In a scaled frame the curvature is about 1, so the usual bias can be taken off.
-    return rises[0] / offsets[0] - offsets[0] / 2  # type: ignore[no-any-return]
+    return rises[0] / offsets[0] - offsets[0] / 2
 
 
 def central_slopes(offsets: Array, rises: Array) -> tuple[Array, Array]:
@@ -39,4 +39,4 @@ def central_slopes(offsets: Array, rises: Array) -> tuple[Array, Array]:
 def discount_rounding(curvatures: Array, offsets: Array, height: float) -> Array:
     """Move each curvature towards the expected 1 by as much as rounding could explain."""
     noise = 8 * EPS * abs(height) / offsets[0] / offsets[0]
-    return np.fmin(np.fmax(1, curvatures - noise), curvatures + noise)  # type: ignore[no-any-return]
+    return np.fmin(np.fmax(1, curvatures - noise), curvatures + noise)

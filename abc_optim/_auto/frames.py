@@ -90,12 +90,12 @@ class ConjugateFrame:
             return np.full_like(slopes, np.nan)
 
     def displacement(self, step: Array) -> Array:
-        return np.einsum("k,kj", step, self._rows)  # type: ignore[no-any-return]
+        return np.einsum("k,kj", step, self._rows)
 
     def room(self, above: Array, below: Array) -> Array:
         # fmax skips the 0/0 of a coordinate that is on a bound and does not move.
         crowding = np.fmax(self._rows / above, -self._rows / below)
-        return 1 / np.abs(np.fmax.reduce(crowding, axis=1))  # type: ignore[no-any-return]
+        return 1 / np.abs(np.fmax.reduce(crowding, axis=1))
 
     def rescale(self, factors: Array) -> None:
         self._rows *= factors[:, None]
@@ -115,7 +115,7 @@ class ConjugateFrame:
         curvature = dot(step, change)
         w = step / np.sqrt(curvature) / np.sqrt(dot(step, step)) - change / curvature
         self._rows += w[:, None] * self.displacement(step)
-        return slopes + w * dot(step, slopes)  # type: ignore[no-any-return]
+        return slopes + w * dot(step, slopes)
 
     def newton_step(self, slopes: Array) -> Array:
         return -slopes

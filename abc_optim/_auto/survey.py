@@ -69,14 +69,14 @@ class Survey(BatchedSearch):
         k = (gaps / (roots[:, 1:] + roots[:, :-1])).argmax(axis=1)
         middles = t[rows, k] + gaps[rows, k] * self._rng.uniform(0.4, 0.6, len(rows))
         if explore:
-            return middles  # type: ignore[no-any-return]
+            return middles
         slopes = np.diff(rises) / gaps
         curvatures = np.diff(slopes) / (gaps[:, 1:] + gaps[:, :-1])
         vertices = (t[:, :-2] + t[:, 1:-1] - slopes[:, :-1] / curvatures) / 2
         floors = rises[:, 1:-1] - curvatures * (vertices - t[:, 1:-1]) ** 2
         floors[~((slopes[:, :-1] < 0) & (slopes[:, 1:] > 0) & np.isfinite(floors))] = np.inf
         k = floors.argmin(axis=1)
-        return np.where(floors[rows, k] < -1e-6 * self._aims, vertices[rows, k], middles)  # type: ignore[no-any-return]
+        return np.where(floors[rows, k] < -1e-6 * self._aims, vertices[rows, k], middles)
 
     def _take_samples(self, rises: Array) -> None:
         rises = np.where(np.isfinite(rises), rises, self._rises.max(axis=1))  # undefined is high

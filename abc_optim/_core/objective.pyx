@@ -66,7 +66,7 @@ def as_value(returned, point):
     """Return what the objective returned at a point as a float, or explain why it is none."""
     if isinstance(returned, (numbers.Real, Decimal)):
         return float(returned)
-    if returned is np.ma.masked:
+    if np.ma.is_masked(returned) and returned.size == 1:
         return np.nan
     try:
         array = np.asarray(returned)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from .._auto.method import Auto
 from .._core.broad_move import BroadMove
 from .._core.colony import Colony
 from .._core.draws import Draws
@@ -30,7 +31,7 @@ class _ScreenedAuto(Method):
 
 def for_screening(method: Method) -> Method:
     """Return the method with a colony that is small enough for a budget of dozens."""
-    if method.name == "auto":
+    if isinstance(method, Auto):
         return _ScreenedAuto(name="auto", n_sources=N_SOURCES)
     n_sources = max(min(method.n_sources, N_SOURCES), method.min_sources)
     return replace(method, n_sources=n_sources, chaotic_start=False)

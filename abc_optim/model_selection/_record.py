@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import Any
 
 from .._catalog import METHODS
-from .._fingerprint import fingerprint
-from .._journal import Journal, Path
+from .._checkpoint.fingerprint import fingerprint
+from .._checkpoint.journal import Journal, Path
 from .._method import Method
 from ._folds import Folds, pack_folds, unpack_folds
 from ._space import Candidate, SearchSpace

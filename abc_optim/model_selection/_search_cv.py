@@ -19,7 +19,7 @@ from sklearn.utils.validation import _check_method_params, indexable
 
 from .._arguments import draw_seed
 from .._catalog import find_method
-from .._journal import Path
+from .._checkpoint.journal import Path
 from .._method import Method
 from .._plan import make_plan
 from .._progress import open_bar

@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from .._arguments import check_count, check_real
 from .._minimize import abc_minimize
-from .._schedule import make_objective
+from .._objective import make_objective
 from .._space import parse_bounds
 from ..benchmark._problem import Problem
 from ._axes import BEST_MARKER, as_label, axes_or_new

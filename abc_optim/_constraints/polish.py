@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
-from ._constraints import Constraints
-from ._core.gate import Gate
-from ._core.ranking import best_first
-from ._evaluation import Outcome, Purpose
-from ._projection import difference_steps, movable_variables
-from ._types import Array
+from .._core.gate import Gate
+from .._core.ranking import best_first
+from .._evaluation import Outcome, Purpose
+from .._types import Array
+from .measures import Constraints
+from .projection import difference_steps, movable_variables
 
 Evaluate: TypeAlias = Callable[[Array, Purpose], list[Outcome]]
 Indices: TypeAlias = NDArray[np.intp]

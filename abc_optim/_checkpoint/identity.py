@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ._catalog import METHODS, find_method
-from ._constraints import Linear
-from ._evaluation import Evaluator
-from ._fingerprint import fingerprint
-from ._method import Method
-from ._plan import Plan
+from .._catalog import METHODS, find_method
+from .._constraints.measures import Linear
+from .._evaluation import Evaluator
+from .._method import Method
+from .._plan import Plan
+from .fingerprint import fingerprint
 
 
 def describe_problem(

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._evaluation import Outcome, Purpose
-from ._journal import Journal, Path, read_journal
-from ._types import Array
+from .._evaluation import Outcome, Purpose
+from .._types import Array
+from .journal import Journal, Path, read_journal
 
 _KIND = "abc_minimize"
 _HEAD = struct.Struct("<B??xIdd")  # purpose, called, moved, number of constraints, value, violation

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ._constraints import Constraint, Constraints, Levels, join
-from ._core.box import Box
-from ._core.gauss_newton import GaussNewton
-from ._types import Array
+from .._core.box import Box
+from .._core.gauss_newton import GaussNewton
+from .._types import Array
+from .measures import Constraint, Constraints, Levels, join
 
 _EPS = np.finfo(float).eps
 

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ._checkpoint import Record
-from ._evaluation import Outcome, Purpose
-from ._types import Array
+from .._evaluation import Outcome, Purpose
+from .._types import Array
+from .records import Record
 
 
 @dataclass(slots=True)

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._arguments import check_array, check_choice
-from ._core.ranges import Ranges
-from ._types import Array
+from .._arguments import check_array, check_choice
+from .._core.ranges import Ranges
+from .._types import Array
 
 Levels: TypeAlias = Sequence[Array]  # c(x), as one array for each constraint
 

@@ -1,0 +1,1 @@
+"""Checkpoints: the file on disk, what it must agree with, and resuming from it."""

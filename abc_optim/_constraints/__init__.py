@@ -1,0 +1,1 @@
+"""Constraints: measuring them, moving points onto them, and polishing under them."""
