@@ -53,8 +53,8 @@ _PUBLISHED = [
         employed="random-base",
         onlooker="roulette-base",
         summary="Build the new coordinate from another source, with a pull towards the best.",
-        citation="The ABCNSS paper: an artificial bee colony algorithm with two novel solution "
-        "search equations.",
+        citation="H. Xia and Z. Wang (2017). The ABCNSS paper, on two novel solution search "
+        "equations. Journal of Scientific and Engineering Research 4(9), 24-30.",
     ),
     Method(
         name="sgabc",
@@ -63,7 +63,7 @@ _PUBLISHED = [
         selection="sweep",
         n_sources=50,
         summary="Employed bees also move a coordinate picked from the ten best sources' spread.",
-        citation="Statistically guided artificial bee colony algorithm (SGABC).",
+        citation="B. Kocer. Statistically guided artificial bee colony algorithm.",
     ),
     Method(
         name="abc-bee",
