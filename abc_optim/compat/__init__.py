@@ -1,0 +1,6 @@
+"""Adapters with SciPy's own interfaces, for code that should change by one line only."""
+
+from ._evolution import differential_evolution
+from ._minimize_method import minimize_method
+
+__all__ = ["differential_evolution", "minimize_method"]

@@ -1,0 +1,82 @@
+"""abc_minimize as a method of scipy.optimize.minimize."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult
+
+from .._arguments import check_array, suggest
+from .._minimize import abc_minimize
+from .._space import parse_bounds
+
+
+def minimize_method(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: tuple[Any, ...] = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    jac: object = None,
+    hess: object = None,
+    hessp: object = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Let `scipy.optimize.minimize` run `abc_minimize`, as ``method=minimize_method``.
+
+    Finite `bounds` are required, `x0` is the first guess, and ``options`` may hold any keyword of
+    `abc_minimize`. Derivatives are not used. The callback is `minimize`'s: ``callback(xk)`` or
+    ``callback(intermediate_result)``. The result has ``status`` too, which is 0 on success.
+
+    Examples
+    --------
+    >>> from scipy.optimize import minimize, rosen
+    >>> from abc_optim.compat import minimize_method
+    >>> settings = {"bounds": [(-2, 2)] * 2, "options": {"rng": 0}}
+    >>> minimize(rosen, [0, 0], method=minimize_method, **settings).x.round(3)
+    array([1., 1.])
+    """
+    if bounds is None:
+        raise ValueError(
+            "A global search needs bounds: give minimize a (low, high) for each variable."
+        )
+    known = inspect.signature(abc_minimize).parameters.keys() - {"func", "bounds", "args", "x0"}
+    for name in options.keys() - known:
+        raise TypeError(f"Unknown option {name!r}. {suggest(name, sorted(known))}")
+    guess = np.atleast_1d(check_array("x0", x0, "a sequence of numbers"))
+    if isinstance(bounds, Bounds):  # minimize lets one pair of limits stand for all variables
+        bounds = Bounds(*np.broadcast_arrays(bounds.lb, bounds.ub, guess)[:2])
+    box = parse_bounds(bounds)
+    if guess.shape == box.lower.shape:
+        guess = guess.clip(box.lower, box.upper)  # as minimize's own bounded methods do
+    result = abc_minimize(
+        fun,
+        bounds,
+        args,
+        x0=guess,
+        constraints=constraints,
+        callback=None if callback is None else _minimize_callback(callback),
+        **options,
+    )
+    result.status = int(not result.success)
+    return result
+
+
+def _minimize_callback(callback: Callable[..., Any]) -> Callable[[OptimizeResult], None]:
+    """Adapt a callback of `minimize`, which can stop a run only by raising StopIteration."""
+    try:
+        takes_result = "intermediate_result" in inspect.signature(callback).parameters
+    except ValueError:  # some built-ins have no signature
+        takes_result = False
+
+    def relay(intermediate_result: OptimizeResult) -> None:
+        if takes_result:
+            callback(intermediate_result=intermediate_result)
+        else:
+            callback(intermediate_result.x)
+
+    return relay
