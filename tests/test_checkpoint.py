@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -178,6 +179,17 @@ def test_other_searches_resume_too(path, settings):
     run(Objective(), path, maxfev=25, **settings)
     result = run(Objective(5), path, maxfev=30, **settings)
     assert_same_run(result, run(Objective(), None, maxfev=30, **settings))
+
+
+def test_a_slot_that_a_later_release_adds_to_method_changes_no_record(path):
+    @dataclass(frozen=True, kw_only=True)
+    class LaterMethod(Method):
+        dance: str = "waggle"
+
+    first = run(Objective(), path, method=Method(employed="gbest"))
+    assert_same_run(run(Objective(0), path, method=LaterMethod(employed="gbest")), first)
+    with pytest.raises(ValueError, match="differs in method"):
+        run(Objective(0), path, method=LaterMethod(employed="gbest", dance="round"))
 
 
 def test_an_unseeded_run_keeps_its_seed(path):

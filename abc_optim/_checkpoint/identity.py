@@ -32,7 +32,7 @@ def describe_problem(
         "integrality": np.flatnonzero(box.integrality).tolist(),
         "constraints": fingerprint(constraints) if constraints else None,
         "args": fingerprint(evaluator.args) if evaluator.args else None,
-        "method": _name_or_digest(find_method(method)),
+        "method": describe_method(find_method(method)),
         "surrogate": plan.surrogate or None,
         "init": plan.init if isinstance(plan.init, str) else fingerprint(plan.init),
         "x0": None if plan.x0 is None else plan.x0.tolist(),
@@ -40,10 +40,12 @@ def describe_problem(
     }
 
 
-def _name_or_digest(method: Method) -> str:
+def describe_method(method: Method) -> str:
+    """Return a method's name, or a digest that stays the same when a release adds a slot."""
     if method == METHODS.get(method.name):
         return method.name
-    return fingerprint({field.name: getattr(method, field.name) for field in fields(method)})
+    given = {slot.name: (getattr(method, slot.name), slot.default) for slot in fields(method)}
+    return fingerprint({name: value for name, (value, usual) in given.items() if value != usual})
 
 
 def _as_json(value: Any) -> Any:

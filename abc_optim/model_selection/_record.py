@@ -7,8 +7,8 @@ from collections.abc import Hashable
 from contextlib import suppress
 from typing import Any
 
-from .._catalog import METHODS
 from .._checkpoint.fingerprint import fingerprint
+from .._checkpoint.identity import describe_method
 from .._checkpoint.journal import Journal, Path
 from .._method import Method
 from ._folds import Folds, pack_folds, unpack_folds
@@ -37,7 +37,7 @@ def describe_search(
         if search.error_score == "raise"
         else f"{search.error_score:g}",
         "return_train_score": bool(search.return_train_score),
-        "method": method.name if method == METHODS.get(method.name) else fingerprint(vars(method)),
+        "method": describe_method(method),
         **({"random_state": int(search.random_state)} if is_seeded else {}),
     }
 
