@@ -134,7 +134,9 @@ class ModificationRate(Classic):
     def candidate(self, i):
         (k,) = self.partners(i, 1)
         v = self.x[i].copy()
-        picked = [j for j in range(D) if self.u() < self.options.get("mr", 0.3)]
+        words = self.rng.bit_generator.random_raw(math.ceil(D / 3)).tolist()
+        lots = [(word >> shift) % 2**21 / 2**21 for word in words for shift in (0, 21, 42)]
+        picked = [j for j in range(D) if lots[j] < self.options.get("mr", 0.3)]
         for j in picked or [self.index(D)]:
             v[j] += self.phi() * (self.x[i, j] - self.x[k, j])
         return v.clip(LOW, HIGH)

@@ -29,6 +29,9 @@ cdef class Draws(Stateful):
     # Standard normal to about three digits, which is plenty for sampling, at a quarter of the cost.
     cdef void fill_normal(self, double* out, Py_ssize_t count) noexcept nogil
 
+    # Writes each index below n with this chance, rounded to about six digits, and counts them.
+    cdef Py_ssize_t subset(self, Py_ssize_t* out, Py_ssize_t n, double chance) noexcept nogil
+
     # Fills out[:count] with distinct indices below n, none of them i.
     cdef void distinct(
         self, Py_ssize_t* out, int count, Py_ssize_t i, Py_ssize_t n

@@ -43,6 +43,15 @@ cdef class Draws(Stateful):
             within = place - cell
             out[j] = quantiles[cell] + within * (quantiles[cell + 1] - quantiles[cell])
 
+    cdef Py_ssize_t subset(self, Py_ssize_t* out, Py_ssize_t n, double chance) noexcept nogil:
+        cdef Py_ssize_t j, count = 0
+        cdef uint64_t bits = 0, threshold = <uint64_t>(chance * (1 << DRAW_BITS) + 0.5)
+        for j in range(n):  # without a branch on the outcome, which would be mispredicted
+            bits = bits >> DRAW_BITS if j % 3 else self.bits.next_uint64(self.bits.state)
+            out[count] = j
+            count += (bits & ((1 << DRAW_BITS) - 1)) < threshold
+        return count
+
     cdef void distinct(
         self, Py_ssize_t* out, int count, Py_ssize_t i, Py_ssize_t n
     ) noexcept nogil:

@@ -53,10 +53,8 @@ cdef class ModificationRate(Move):
         self.picked = np.zeros(sources.dim, np.intp)
 
     cdef int propose(self, Py_ssize_t i, double* v, Ticket* ticket) except -1 nogil:
-        cdef Py_ssize_t j, pick, n_picked = 0, k = self.partner(i)
-        for j in range(self.sources.dim):  # without a branch, which would be mispredicted
-            self.picked[n_picked] = j
-            n_picked += self.draws.uniform() < self.mr
+        cdef Py_ssize_t j, pick, k = self.partner(i)
+        cdef Py_ssize_t n_picked = self.draws.subset(&self.picked[0], self.sources.dim, self.mr)
         if n_picked == 0:  # always forcing one, as DE does, fails to reproduce the paper
             self.picked[0], n_picked = self.draws.below(self.sources.dim), 1
         for pick in range(n_picked):
