@@ -9,8 +9,15 @@ from scipy.stats import ortho_group
 from threadpoolctl import threadpool_limits
 
 from abc_optim import abc_minimize
+from abc_optim._auto import scouts
+from abc_optim._auto.descent import Descent, Footing
 from abc_optim._auto.standings import Standings
+from abc_optim._core.covariance import FullCovariance
+from abc_optim._core.draws import Draws
+from abc_optim._core.gate import Gate
+from abc_optim._core.gaussian import Gaussian
 from abc_optim._core.relay import Record
+from abc_optim._core.search import Signal
 from abc_optim._space import parse_bounds
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
@@ -174,3 +181,39 @@ def test_blas_threads_do_not_change_the_answer():
             return abc_minimize(rosen, [(-2, 2)] * 120, maxfev=16_000, rng=0).x
 
     np.testing.assert_array_equal(run(1), run(4))
+
+
+@pytest.mark.parametrize("dim", [1, 3, 8])
+def test_a_generation_is_mirrored_pairs_along_orthogonal_directions(dim):
+    box, draws = parse_bounds([(-100, 100)] * dim), Draws(np.random.default_rng(0))
+    gaussian = Gaussian(box, draws, np.ones(dim), FullCovariance(np.ones(dim)), 2000 * dim)
+    gate = Gate(box, gaussian)
+    steps = np.array([gate.propose().point for _ in range(2000 * dim)]) - 1
+    np.testing.assert_allclose(steps[::2], -steps[1::2], atol=1e-12)
+    blocks = steps[::2].reshape(-1, dim, dim)
+    products = np.einsum("bik,bjk->bij", blocks, blocks)
+    np.testing.assert_allclose(products * (1 - np.eye(dim)), 0, atol=1e-8)
+    np.testing.assert_allclose(steps.T @ steps / len(steps), np.eye(dim), atol=0.1)
+
+
+def test_scouts_hop_down_a_funnel_that_fresh_starts_would_miss(monkeypatch):
+    def final_value(seed):
+        problem = hidden(lambda z: rastrigin(2 * z), 4, seed)
+        return abc_minimize(*problem, options={"foragers": ["scouts"]}, maxfev=6000, rng=seed).fun
+
+    assert np.median([final_value(seed) for seed in range(5)]) < 3
+    monkeypatch.setattr(scouts, "_HOPS", 0)
+    assert np.median([final_value(seed) for seed in range(5)]) > 3
+
+
+@pytest.mark.parametrize(("shape", "is_rough"), [(lambda z: max(abs(z)), True), (ellipsoid, False)])
+def test_descents_tell_kinks_from_a_narrow_valley(shape, is_rough):
+    footing = Footing()
+    for seed in range(3):
+        func, bounds = hidden(shape, 8, seed)
+        box = parse_bounds(bounds)
+        gate = Gate(box, Descent(*box.limits(), np.full(8, 11.0), footing=footing))
+        while (proposal := gate.propose()) is not Signal.FINISHED:
+            if proposal is not Signal.CYCLE_END:
+                gate.observe(proposal, func(proposal.point))
+    assert footing.is_rough == is_rough

@@ -36,6 +36,9 @@ class Field:
     def rng(self) -> np.random.Generator:
         return self.draws.generator
 
+    def draw_position(self) -> Array:
+        return self.box.from_unit(self.rng.random(self.box.dim))
+
     def draw_knees(self, *, logarithmic: bool) -> Array:
         """Return a Chart's knees, which put the ranges that span decades on a log scale.
 

@@ -8,6 +8,7 @@ the frame's units come from the curvature measured at the start.
 import math
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -18,20 +19,33 @@ from .frames import clip, dot, make_frame
 from .line_search import LineSearch
 
 _FIRST_SPACING = 1e-4  # of each variable's scale
-_FORWARD_SPACING = 3e-3  # of the last step
+_FORWARD_SPACING = 1e-2  # of the last step
 _CENTRAL_SPACING = 5e-2
 _WIDEST_SPACING = 0.02  # of the box
 _FORWARD_RUN = 30  # cheap iterations between two that measure the curvature again
 _LONGEST_STEP = 0.5  # of the box, along any one direction
 _MOST_FAILURES = 2
+_STUMBLE = 0.1  # of the Newton step
 _PARALLEL_LENGTHS = np.array([1, 0.3, 2, 0.05])
+
+
+@dataclass
+class Footing:
+    """How often steps fall far short of the model's, as they do at kinks and on rough ground."""
+
+    n_steps: int = 0
+    n_stumbles: int = 0
+
+    @property
+    def is_rough(self) -> bool:
+        return self.n_stumbles > 4 + self.n_steps / 4
 
 
 class Descent(BatchedSearch):
     """Descends from `start`: on the violation while that is positive, and then on the value.
 
     `score` is the value and the violation at the start, if they are known. Before each line
-    search, `is_futile(likely_gain)` may end the descent.
+    search, `is_futile(likely_gain)` may end the descent. Its steps are counted in `footing`.
     """
 
     def __init__(
@@ -41,12 +55,13 @@ class Descent(BatchedSearch):
         start: Array,
         score: tuple[float, float] | None = None,
         is_futile: Callable[[float], bool] | None = None,
+        footing: Footing | None = None,
     ) -> None:
         self._low, self._high, self._width = low, high, high - low
         self._x = start
         self._height = math.inf
         self._seeks_feasibility = False
-        self._is_futile = is_futile
+        self._is_futile, self._footing = is_futile, footing or Footing()
         self._slopes: Array | None = None
         self._then: Callable[[Array], None] | None = None
         self.submit(Batch(start[None].copy()))
@@ -178,6 +193,8 @@ class Descent(BatchedSearch):
             self._move(*self._line.best())
 
     def _move(self, length: float, height: float) -> None:
+        self._footing.n_steps += 1
+        self._footing.n_stumbles += 0 < length < _STUMBLE
         x, step = self._x, None
         if self._best_probe[0] < height:
             height, x = self._best_probe
@@ -205,7 +222,7 @@ class Descent(BatchedSearch):
         self._failures = self._failures + 0.25 if is_poor else 0
         stride = math.sqrt(2 * gain)  # about the length of the step, in the frame's units
         if (
-            length < 0.1
+            length < _STUMBLE
             or self._forward_run >= _FORWARD_RUN
             or _FORWARD_SPACING * stride < self._finest_spacing()
         ):

@@ -17,7 +17,8 @@ from .standings import Standings
 _LONGEST_CYCLE = 1000
 
 # Proposals for each variable that may pass without progress.
-_PATIENCE = 2400  # half of it once two trips agree
+_PATIENCE = 3200
+_AGREED_PATIENCE = 1200  # two trips agree on the value, and a fifth of all do
 _CONFIRMED_PATIENCE = 600  # three agree on the place too
 _UNANIMOUS_PATIENCE = 200  # and none disagrees
 
@@ -88,9 +89,11 @@ class Hive(Relay):
     def patience(self) -> int:
         """Wait longer, the less the independent trips agree."""
         n_values, n_places = self._standings.confirmations()
+        n_trips = self._standings.n_independent
         if n_places < 3:
-            per_variable = _PATIENCE if n_values < 2 else _PATIENCE // 2
-        elif n_places < self._standings.n_independent:
+            is_agreed = n_values >= max(2, n_trips / 5)
+            per_variable = _AGREED_PATIENCE if is_agreed else _PATIENCE
+        elif n_places < n_trips:
             per_variable = _CONFIRMED_PATIENCE
         else:
             per_variable = _UNANIMOUS_PATIENCE

@@ -16,28 +16,29 @@ from .crew import Crew, Trip
 from .frames import LARGEST_DENSE_DIM
 
 _WIDE_SIZE = 4.5  # times CMA-ES's usual population
-_WIDE_DEVIATION = 0.18  # of the box
+_WIDE_DEVIATION = 0.2  # of the box
 _NEAR_DEVIATIONS = 0.003, 0.1
 _MOST_DOUBLINGS = 6
 _MOST_NUMBERS = 2**22  # in one generation
 _COOLING, _MOST_COOLINGS = 0.3, 5
-_OPTIMISM = 15
+_OPTIMISM = 4
+_LEADING_SHARE, _SHARE = 1, 0.6
+_NEAR_LEADING_SHARE, _NEAR_SHARE = 0.5, 0.04
 
 
 class WideOnlookers(Crew):
     """Search the whole box, with twice the population on each trip, as IPOP-CMA-ES does."""
 
     def share(self) -> float:
-        return 1 if self.holds_best or not self.n_trips else 0.6
+        return _LEADING_SHARE if self.holds_best or not self.n_trips else _SHARE
 
     def set_out(self) -> Trip:
         field, dim = self.field, self.field.box.dim
         box, chart = field.box, None
         knees = field.draw_knees(logarithmic=self.n_trips % 2 == 1)
         if knees.any():
-            low, high = box.limits()
-            chart = Chart(box, low, np.arange(dim), knees)
-            box = _box_like(box, chart.to_inner(low), chart.to_inner(high))
+            chart = Chart(box, box.limits()[0], np.arange(dim), knees)
+            box = _box_like(box, *chart.inner_limits())
         size = max(_WIDE_SIZE * _usual_size(dim), field.n_sources)
         size *= 2 ** min(self.n_trips, _MOST_DOUBLINGS)
         mean = box.from_unit(field.rng.uniform(0.2, 0.8, dim))
@@ -93,7 +94,7 @@ class NearOnlookers(WideOnlookers):
     """Search around the best point with a small population, at a scale drawn for each trip."""
 
     def share(self) -> float:
-        return 0.5 if self.holds_best else 0.07
+        return _NEAR_LEADING_SHARE if self.holds_best else _NEAR_SHARE
 
     def set_out(self) -> Trip:
         field, dim = self.field, self.field.box.dim

@@ -1,6 +1,7 @@
 """The crews that descend."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,45 +10,53 @@ from .._core.chart import Chart
 from .._core.relay import Record
 from .._types import Array
 from .crew import Crew, Field, Trip
-from .descent import Descent
+from .descent import Descent, Footing
+from .frames import clip
 
-_HEAD_START = 100  # proposals for each variable that the first descent has to itself
+_HEAD_START = 200  # proposals for each variable that the first descent has to itself
 _OPTIMISM = 100
-_PARTIAL_REDRAWS = 0.2  # of the scouts' trips
-_LEADING_SHARE, _SHARE = 1.0, 0.04
+_LOGARITHMIC, _HOPS, _PARTIAL_REDRAWS = 0.6, 0.3, 0.1  # shares of the scouts' trips
+_FIRST_HOP, _SHORTEST_HOP, _LONGEST_HOP = 0.06, 0.03, 0.4  # deviations, as shares of the box
+_LEADING_SHARE, _ROUGH_SHARE, _SHARE = 1.6, 0.15, 0.04
 
 
 class Descenders(Crew):
-    def _descend(self, start: Array | None, knees: Array, known: Record | None = None) -> Trip:
-        """Start a descent of the real variables; with no `start`, from a random position."""
-        box, rng = self.field.box, self.field.rng
+    def __init__(self, field: Field) -> None:
+        super().__init__(field)
+        self._footing = Footing()
+
+    def _chart(self, base: Array, *, logarithmic: bool) -> Chart:
+        """Return the coordinates of a descent, which leaves the integers as they are in `base`."""
+        box = self.field.box
         moving = np.flatnonzero(np.logical_not(box.is_integer))
-        base = box.from_unit(rng.random(box.dim)) if start is None else start
-        chart = Chart(box, base, moving, knees)
-        low, high = map(chart.to_inner, box.limits())
-        inner_start = rng.uniform(low, high) if start is None else chart.to_inner(start)
-        score = known.score() if known else None
-        record = known or Record(box.dim)
+        return Chart(box, base, moving, self.field.draw_knees(logarithmic=logarithmic))
+
+    def _descend(self, chart: Chart, start: Array, known: Record | None = None) -> Trip:
+        dim = self.field.box.dim
+        record = known or Record(dim)
         is_futile = partial(self.standings.is_futile, record, optimism=_OPTIMISM)
-        chart.inner = Descent(low, high, inner_start, score, is_futile)
-        search = chart if knees.any() or len(moving) < box.dim else chart.inner
-        return Trip(search, record, is_independent=start is None)
+        score = known.score() if known else None
+        chart.inner = Descent(*chart.inner_limits(), start, score, is_futile, self._footing)
+        return Trip(chart if np.any(chart.knees) or len(start) < dim else chart.inner, record)
 
     def _descend_from_best(self) -> Trip:
         best = self.standings.best
-        knees = self.field.draw_knees(logarithmic=False)
-        return self._descend(best.position(), knees, best.successor())
+        chart = self._chart(best.position(), logarithmic=False)
+        return self._descend(chart, chart.to_inner(best.position()), best.successor())
 
 
 class Scouts(Descenders):
-    """Descend first from the best of the first population, and later from fresh points."""
+    """Descend first from the best of the first population, and later from other points."""
 
     def __init__(self, field: Field, rivals: Crew | None) -> None:
         super().__init__(field)
         self._rivals = rivals
+        self._hop_deviation = _FIRST_HOP
+        self._hopped_from: Array | None = None
 
     def is_urgent(self) -> bool:
-        return not self.n_trips and self.n_proposals < _HEAD_START * self.field.box.dim
+        has_head_start = self.n_proposals < _HEAD_START * self.field.box.dim
+        return not self.n_trips and has_head_start and not self._footing.is_rough
 
     def share(self) -> float:
         """Keep a large share for as long as descents get as low as the rivals do."""
@@ -56,30 +65,60 @@ class Scouts(Descenders):
             slack = standings.tolerance(1e3)
             if not self.lowest() <= self._rivals.lowest() + slack:
                 return _SHARE
+        if self._rivals and self._footing.is_rough:
+            return _ROUGH_SHARE
         # The more trips have ended at the best point, the less likely is the next to bring news.
         repeats = max(standings.confirmations()[1] - 2, 0) / (standings.n_independent + 1)
         return max(_LEADING_SHARE * (1 - repeats) ** 3, _SHARE)
 
     def set_out(self) -> Trip:
         if not self.n_trips:
-            trip = self._descend_from_best()
-            trip.is_independent = True
-            return trip
-        box, rng = self.field.box, self.field.rng
-        knees = self.field.draw_knees(logarithmic=rng.random() < 0.5)
-        if rng.random() >= _PARTIAL_REDRAWS:
-            return self._descend(None, knees)
-        # Often most of the best point is right, so these trips redraw at most half of it.
-        is_kept = rng.permutation(box.dim) > rng.uniform(0, box.dim / 2)
-        fresh = box.from_unit(rng.random(box.dim))
-        return self._descend(np.where(is_kept, self.standings.best.position(), fresh), knees)
+            return replace(self._descend_from_best(), is_independent=True)
+        rng, standings = self.field.rng, self.standings
+        logarithmic, lot = rng.random() < _LOGARITHMIC, rng.random()
+        # Until trips end in different minima, there is nothing to hop between.
+        if standings.n_independent > standings.confirmations()[0]:
+            if lot < _HOPS:
+                return self._hop(logarithmic)
+            if lot < _HOPS + _PARTIAL_REDRAWS:
+                return self._redraw_a_part(logarithmic)
+        chart = self._chart(self.field.draw_position(), logarithmic=logarithmic)
+        trip = self._descend(chart, rng.uniform(*chart.inner_limits()))
+        return replace(trip, is_independent=True)
+
+    def come_back(self, trip: Trip) -> None:
+        super().come_back(trip)
+        if self._hopped_from is not None:  # about one hop in five should fall back to its minimum
+            fell_back = self.standings.share_a_region(trip.record.position(), self._hopped_from)
+            deviation = self._hop_deviation * (1.6 if fell_back else 0.88)
+            self._hop_deviation = min(max(deviation, _SHORTEST_HOP), _LONGEST_HOP)
+            self._hopped_from = None
+
+    def _hop(self, logarithmic: bool) -> Trip:
+        """Good minima tend to lie near each other, so start a random step away from the best."""
+        rng, best = self.field.rng, self.standings.best.position()
+        chart = self._chart(best, logarithmic=logarithmic)
+        low, high = chart.inner_limits()
+        self._hopped_from = best
+        steps = self._hop_deviation * 3 ** rng.uniform(-1, 1) * rng.normal(size=len(low))
+        fractions = (chart.to_inner(best) - low) / np.where(high > low, high - low, 1) + steps
+        reflected = abs((fractions + 1) % 2 - 1)
+        return self._descend(chart, clip(low + reflected * (high - low), low, high))
+
+    def _redraw_a_part(self, logarithmic: bool) -> Trip:
+        """Often most of the best point is right, so redraw at most half of it."""
+        rng, dim = self.field.rng, self.field.box.dim
+        is_kept = rng.permutation(dim) > rng.uniform(0, dim / 2)
+        start = np.where(is_kept, self.standings.best.position(), self.field.draw_position())
+        chart = self._chart(start, logarithmic=logarithmic)
+        return self._descend(chart, chart.to_inner(start))
 
 
 class Finishers(Descenders):
     """Descend from a best point that a slower crew has found, within a part of all proposals."""
 
     shares_turns = False
-    _EARLY_ALLOWANCE, _ALLOWANCE = 0.04, 0.15  # while the finder is still at it, and after
+    _EARLY_ALLOWANCE, _ALLOWANCE = 0.08, 0.15  # while the finder is still at it, and after
 
     def __init__(self, field: Field, finders: list[Crew]) -> None:
         super().__init__(field)

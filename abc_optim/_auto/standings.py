@@ -70,7 +70,8 @@ class Standings:
             n_values, n_places = self.confirmations()
             if not n_values:
                 self._witness = trip
-            self._counts = n_values + 1, n_places + self._is_near(trip, _SAME_REGION * self._width)
+            is_nearby = self.share_a_region(trip.position(), self.best.position())
+            self._counts = n_values + 1, n_places + is_nearby
 
     def confirmations(self) -> tuple[int, int]:
         """Return how many independent trips reached the best value, and how many did so nearby.
@@ -78,6 +79,9 @@ class Standings:
         The two differ where a variable has no effect, which is often a trap and not the minimum.
         """
         return self._counts if self._witness and self._agrees(self._witness) else (0, 0)
+
+    def share_a_region(self, one: Array, other: Array) -> bool:
+        return bool((np.abs(one - other) <= _SAME_REGION * self._width).all())
 
     def _agrees(self, trip: Record) -> bool:
         gap = trip.value - self.best.value
@@ -88,7 +92,4 @@ class Standings:
         if not trip.value - self.best.value <= 1e-13 * (self._first_value - self.best.value):
             return False
         sizes = np.clip(np.abs(self.best.position()), 1e-4 * self._width, self._width)
-        return self._is_near(trip, _SAME_POINT * sizes)
-
-    def _is_near(self, trip: Record, distances: Array) -> bool:
-        return bool((np.abs(trip.position() - self.best.position()) <= distances).all())
+        return bool((np.abs(trip.position() - self.best.position()) <= _SAME_POINT * sizes).all())

@@ -6,6 +6,7 @@ from .search import Search
 
 class Chart(Search):
     inner: Search
+    knees: NDArray[np.float64]
     def __init__(
         self,
         box: Box,
@@ -14,3 +15,4 @@ class Chart(Search):
         knees: NDArray[np.float64],
     ) -> None: ...
     def to_inner(self, position: NDArray[np.float64]) -> NDArray[np.float64]: ...
+    def inner_limits(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...

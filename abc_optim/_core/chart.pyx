@@ -31,6 +31,10 @@ cdef class Chart(Search):
         self.read(&position[0])
         return np.array(self.scratch)
 
+    def inner_limits(self):
+        low, high = self.box.limits()
+        return self.to_inner(low), self.to_inner(high)
+
     cdef void read(self, const double* position) noexcept nogil:
         cdef Py_ssize_t k
         cdef double x, knee

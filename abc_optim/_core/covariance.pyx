@@ -1,8 +1,7 @@
 """The shape of the onlookers' Gaussian.
 
-These loops stand in for BLAS and LAPACK, whose threads would slow such small products and could
-change their rounding. Updating the factor itself, not C, doubles the usable range of condition
-numbers (Krause, Arbones and Igel, 2016).
+Updating the factor itself, not C, doubles the usable range of condition numbers (Krause, Arbones
+and Igel, 2016).
 """
 
 import numpy as np
@@ -10,22 +9,16 @@ import numpy as np
 from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
+from .vectors cimport add_multiple
+
 # An update may not shrink a variance by more than this, which also keeps C positive definite.
 cdef double SMALLEST_PIVOT = 0.05
-
-
-cdef inline void _add_multiple(
-    double* target, const double* source, double factor, Py_ssize_t start, Py_ssize_t stop
-) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(start, stop):
-        target[j] += factor * source[j]
 
 
 cdef inline void _add_four(
     double* target, const double* rows, Py_ssize_t length, const double* factors, Py_ssize_t start
 ) noexcept nogil:
-    # As _add_multiple for four rows in a block, with a quarter of the stores.
+    # As add_multiple for four rows in a block, with a quarter of the stores.
     cdef Py_ssize_t j
     cdef double a = factors[0], b = factors[1], c = factors[2], d = factors[3]
     for j in range(start, length):
@@ -90,14 +83,14 @@ cdef class FullCovariance(Covariance):
         for k in range(0, self.dim & ~3, 4):
             _add_four(y, &self.columns[k, 0], self.dim, &z[k], k)
         for k in range(self.dim & ~3, self.dim):
-            _add_multiple(y, &self.columns[k, 0], z[k], k, self.dim)
+            add_multiple(y + k, z[k], &self.columns[k, k], self.dim - k)
 
     cdef void whiten(self, const double* y, double* z) noexcept nogil:
         cdef Py_ssize_t k
         memcpy(z, y, self.dim * sizeof(double))
         for k in range(self.dim):
             z[k] /= self.columns[k, k]
-            _add_multiple(z, &self.columns[k, 0], -z[k], k + 1, self.dim)
+            add_multiple(z + k + 1, -z[k], &self.columns[k, k] + 1, self.dim - k - 1)
 
     cdef void add(self, const double* z, double weight) noexcept nogil:
         memcpy(&self.queue[self.n_added & 3, 0], z, self.dim * sizeof(double))
@@ -117,7 +110,7 @@ cdef class FullCovariance(Covariance):
 
     cdef void update(self, double keep) noexcept nogil:
         self.kept += keep - 1
-        if self.n_added >= self.dim:  # so that the cubic work costs O(D^2) for each sample
+        if 2 * self.n_added >= self.dim:  # so that the cubic work costs O(D^2) for each sample
             self.flush_queue()
             self.factorize_pending()
             self.multiply_by_pending()
@@ -132,7 +125,7 @@ cdef class FullCovariance(Covariance):
         for k in range(self.dim):
             column = &self.pending[k, 0]
             for j in range(k):
-                _add_multiple(column, &self.pending[j, 0], -self.pending[j, k], k, self.dim)
+                add_multiple(column + k, -self.pending[j, k], &self.pending[j, k], self.dim - k)
             pivot = sqrt(max(column[k] + self.kept, SMALLEST_PIVOT))
             column[k] = pivot
             for j in range(k + 1, self.dim):
@@ -149,7 +142,7 @@ cdef class FullCovariance(Covariance):
             for j in range(k, self.dim):
                 column[j] *= self.pending[k, k]
             for j in range(k + 1, self.dim):
-                _add_multiple(column, &self.columns[j, 0], self.pending[k, j], j, self.dim)
+                add_multiple(column + j, self.pending[k, j], &self.columns[j, j], self.dim - j)
             for j in range(k, self.dim):
                 ratio = column[j] / self.deviations[j]
                 squares[j] += ratio * ratio

@@ -1,10 +1,13 @@
 """A Gaussian that learns its mean, covariance and step size: active CMA-ES.
 
-The symbols and rates are those of Hansen's tutorial (arXiv:1604.00772).
+The symbols and rates are those of Hansen's tutorial (arXiv:1604.00772). Samples come in mirrored
+pairs along orthogonal directions, as in Wang, Emmerich and Bäck (2014). They cover the space more
+evenly than independent ones, so ruggedness pulls the mean about less.
 """
 
 import numpy as np
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport exp, fabs, isfinite, sqrt
 
 from .box cimport Box
@@ -12,23 +15,33 @@ from .covariance cimport Covariance
 from .draws cimport Draws
 from .ranking cimport Score, is_better, sort_scores
 from .search cimport CYCLE_END, FINISHED, PROPOSED, WAITING, Search, Ticket
+from .vectors cimport add_multiple, dot
 
 # An integer variable keeps enough deviation to reach its neighbouring values.
 cdef double SMALLEST_INTEGER_DEVIATION = 0.2
 cdef double LARGEST_DEVIATION = 0.5  # of the box; beyond it most samples would be clipped
 cdef double RESOLUTION = 1e-15
+cdef double HASTE = 0.3  # makes sigma shrink slowly, not wander, while selection says nothing
+
+# Each direction is made orthogonal to the others of its block. In many dimensions random ones
+# nearly are, so the work is saved.
+cdef Py_ssize_t LARGEST_ORTHOGONAL_DIM = 50
 
 
 cdef class Gaussian(Search):
-    """Each generation of `size` samples is a cycle. It finishes when it has shrunk to a point."""
+    """Each generation of `size` samples is a cycle. It finishes when it has shrunk to a point.
+
+    `size` is even: samples 2 p and 2 p + 1 lie on either side of the mean, along z[p].
+    """
 
     cdef public:
         Box box
         Draws draws
         Covariance covariance
         Py_ssize_t dim, size, n_sent, n_seen
-        double[::1] mean, path_sigma, path_c, weights, z_mean, y_mean
-        double sigma, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, total_weight
+        double[::1] mean, path_sigma, path_c, weights, z_mean, y
+        double[::1] squared_norms, pulls, spreads  # of each z, and its weights in the two updates
+        double sigma, c_sigma, d_sigma, c_c, c_1, c_mu, total_weight
         double[:, ::1] z, samples
         double[::1] values, violations, overshoots, ranks
         Py_ssize_t[::1] order
@@ -38,8 +51,9 @@ cdef class Gaussian(Search):
         self.box, self.draws, self.covariance = box, draws, covariance
         self.dim, self.size, self.sigma = box.dim, size, 1
         self.mean = np.array(mean)
-        self.path_sigma, self.path_c, self.z_mean, self.y_mean = np.zeros((4, self.dim))
-        self.z, self.samples = np.zeros((2, size, self.dim))
+        self.path_sigma, self.path_c, self.z_mean, self.y = np.zeros((4, self.dim))
+        self.z, self.samples = np.zeros((size // 2, self.dim)), np.zeros((size, self.dim))
+        self.squared_norms, self.pulls, self.spreads = np.zeros((3, size // 2))
         self.values, self.violations, self.overshoots, self.ranks = np.zeros((4, size))
         self.order = np.arange(size, dtype=np.intp)
         self._set_rates()
@@ -48,7 +62,7 @@ cdef class Gaussian(Search):
         n, m = self.dim, self.covariance.n_parameters
         raw = np.log((self.size + 1) / 2) - np.log(np.arange(1, self.size + 1))
         good, bad = raw[raw > 0], raw[raw <= 0]
-        self.mu_eff = mu_eff = good.sum() ** 2 / (good**2).sum()
+        mu_eff = good.sum() ** 2 / (good**2).sum()
         self.c_sigma = (mu_eff + 2) / (n + mu_eff + 5)
         self.d_sigma = 1 + self.c_sigma + 2 * max(0, sqrt((mu_eff - 1) / (n + 1)) - 1)
         # Akimoto and Hansen (2020), whose rates suit a diagonal covariance too.
@@ -78,14 +92,31 @@ cdef class Gaussian(Search):
                 return WAITING
             self.learn()
             return CYCLE_END if self.keep_in_scale() else FINISHED
-        self.draws.fill_normal(&self.z[k, 0], self.dim)
-        self.covariance.colour(&self.z[k, 0], position)
+        if k & 1 == 0:
+            self.covariance.colour(self.draw_direction(k >> 1), &self.y[0])
+        cdef double step = -self.sigma if k & 1 else self.sigma
         for j in range(self.dim):
-            self.samples[k, j] = self.mean[j] + self.sigma * position[j]
+            self.samples[k, j] = self.mean[j] + step * self.y[j]
             position[j] = self.box.clip(j, self.samples[k, j])
         ticket.source = k
         self.n_sent += 1
         return PROPOSED
+
+    cdef inline double* draw_direction(self, Py_ssize_t pair) noexcept nogil:
+        """Draw a standard normal z[pair], and turn it away from the earlier ones of its block."""
+        cdef Py_ssize_t j, other, n = self.dim
+        cdef double factor
+        cdef double* z = &self.z[pair, 0]
+        self.draws.fill_normal(z, n)
+        self.squared_norms[pair] = dot(z, z, n)
+        if n <= LARGEST_ORTHOGONAL_DIM:
+            for other in range(pair - pair % n, pair):
+                factor = dot(z, &self.z[other, 0], n) / self.squared_norms[other]
+                add_multiple(z, -factor, &self.z[other, 0], n)
+            factor = sqrt(self.squared_norms[pair] / max(dot(z, z, n), DBL_EPSILON))
+            for j in range(n):
+                z[j] *= factor
+        return z
 
     cdef int observe(
         self, const double* position, const Ticket* ticket, Score score
@@ -124,41 +155,52 @@ cdef class Gaussian(Search):
             sort_scores(&self.ranks[0], &self.violations[0], self.size, &self.order[0])
         return 0
 
+    cdef void weigh_pairs(self) noexcept nogil:
+        cdef Py_ssize_t k, rank
+        cdef double weight
+        self.pulls[:] = 0
+        self.spreads[:] = 0
+        for rank in range(self.size):
+            k, weight = self.order[rank], self.weights[rank]
+            if weight > 0:
+                self.pulls[k >> 1] += -weight if k & 1 else weight
+            else:
+                weight *= self.dim / self.squared_norms[k >> 1]
+            self.spreads[k >> 1] += weight
+
     cdef int learn(self) except -1 nogil:
-        cdef Py_ssize_t j, rank
-        cdef double* z
-        cdef double weight, n = self.dim
+        cdef Py_ssize_t pair, n_pairs = self.size >> 1
+        cdef double n = self.dim
         self.rank_samples()
+        self.weigh_pairs()
         self.n_sent = self.n_seen = 0
         self.cycle += 1
         self.z_mean[:] = 0
-        for rank in range(self.size):
-            z, weight = &self.z[self.order[rank], 0], self.weights[rank]
-            if weight > 0:
-                for j in range(self.dim):
-                    self.z_mean[j] += weight * z[j]
-            else:
-                weight *= n / _squared_norm(z, self.dim)
-            self.covariance.add(z, self.c_mu * weight)
-        self.covariance.colour(&self.z_mean[0], &self.y_mean[0])
-        for j in range(self.dim):
-            self.mean[j] += self.sigma * self.y_mean[j]
+        for pair in range(n_pairs):
+            add_multiple(&self.z_mean[0], self.pulls[pair], &self.z[pair, 0], self.dim)
+            self.covariance.add(&self.z[pair, 0], self.c_mu * self.spreads[pair])
+        self.covariance.colour(&self.z_mean[0], &self.y[0])
+        add_multiple(&self.mean[0], self.sigma, &self.y[0], self.dim)
 
-        self.follow(&self.path_sigma[0], &self.z_mean[0], self.c_sigma, 1)
-        cdef double length = sqrt(_squared_norm(&self.path_sigma[0], self.dim) / n)
+        # The two sides of a pair cancel, which the usual mu_eff would take for a short path.
+        cdef double mu_eff = 1 / dot(&self.pulls[0], &self.pulls[0], n_pairs)
+        self.follow(&self.path_sigma[0], &self.z_mean[0], self.c_sigma, mu_eff)
+        cdef double length = sqrt(dot(&self.path_sigma[0], &self.path_sigma[0], self.dim) / n)
         length /= 1 - 1 / (4 * n) + 1 / (21 * n * n)  # now 1 under random selection
-        self.follow(&self.path_c[0], &self.y_mean[0], self.c_c, length < 1.4 + 2 / (n + 1))
+        cdef bint is_steady = length < 1.4 + 2 / (n + 1)
+        self.follow(&self.path_c[0], &self.y[0], self.c_c, is_steady * mu_eff)
         self.covariance.whiten(&self.path_c[0], &self.z_mean[0])
         self.covariance.add(&self.z_mean[0], self.c_1)
         self.covariance.update(1 - self.c_1 - self.c_mu * self.total_weight)
+        length -= HASTE / sqrt(n)
         self.sigma *= exp(min(1.0, self.c_sigma / self.d_sigma * (length - 1)))
         return 0
 
     cdef inline void follow(
-        self, double* path, const double* step, double rate, bint is_fed
+        self, double* path, const double* step, double rate, double mu_eff
     ) noexcept nogil:
         cdef Py_ssize_t j
-        cdef double gain = is_fed * sqrt(rate * (2 - rate) * self.mu_eff)
+        cdef double gain = sqrt(rate * (2 - rate) * mu_eff)
         for j in range(self.dim):
             path[j] = (1 - rate) * path[j] + gain * step[j]
 
@@ -178,11 +220,3 @@ cdef class Gaussian(Search):
                 self.covariance.stretch(j, SMALLEST_INTEGER_DEVIATION / deviation)
             can_move |= deviation > RESOLUTION * max(fabs(self.mean[j]), RESOLUTION * width)
         return can_move
-
-
-cdef inline double _squared_norm(const double* x, Py_ssize_t n) noexcept nogil:
-    cdef Py_ssize_t j
-    cdef double total = 0
-    for j in range(n):
-        total += x[j] * x[j]
-    return total

@@ -1,12 +1,10 @@
-"""The Gaussian process's inner loops.
-
-They replace BLAS and LAPACK, whose rounding depends on the number of threads: one flipped choice
-would change the rest of a seeded run. The matrices are small, and each innermost loop vectorizes.
-"""
+"""The Gaussian process's inner loops, which avoid BLAS for the reason in vectors.pxd."""
 
 import numpy as np
 
 from libc.math cimport sqrt
+
+from .vectors cimport add_multiple
 
 
 def squared_distances(
@@ -64,8 +62,8 @@ def whitening_matrix(const double[:, ::1] covariance):
     cdef double pivot
     for i in range(n):  # Gaussian elimination, with the same steps applied to the identity
         for k in range(i):
-            _add_multiple(&upper[i, i], -upper[k, i], &upper[k, i], n - i)
-            _add_multiple(&inverse[i, 0], -upper[k, i], &inverse[k, 0], k + 1)
+            add_multiple(&upper[i, i], -upper[k, i], &upper[k, i], n - i)
+            add_multiple(&inverse[i, 0], -upper[k, i], &inverse[k, 0], k + 1)
         pivot = sqrt(upper[i, i])
         for k in range(i, n):
             upper[i, k] /= pivot
@@ -80,7 +78,7 @@ def lower_product(const double[:, ::1] lower, const double[:, ::1] other):
     cdef Py_ssize_t i, k
     for i in range(lower.shape[0]):
         for k in range(i + 1):
-            _add_multiple(&product[i, 0], lower[i, k], &other[k, 0], other.shape[1])
+            add_multiple(&product[i, 0], lower[i, k], &other[k, 0], other.shape[1])
     return np.asarray(product)
 
 
@@ -90,15 +88,7 @@ def lower_gram(const double[:, ::1] lower):
     cdef double[:, ::1] gram = np.zeros((n, n))
     for i in range(n):
         for k in range(i, n):
-            _add_multiple(&gram[i, 0], lower[k, i], &lower[k, 0], i + 1)
+            add_multiple(&gram[i, 0], lower[k, i], &lower[k, 0], i + 1)
         for k in range(i):
             gram[k, i] = gram[i, k]
     return np.asarray(gram)
-
-
-cdef inline void _add_multiple(
-    double* target, double factor, const double* source, Py_ssize_t n
-) noexcept nogil:
-    cdef Py_ssize_t k
-    for k in range(n):
-        target[k] += factor * source[k]

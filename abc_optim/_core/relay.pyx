@@ -16,7 +16,7 @@ cdef enum:
 
 # Earlier cycles are shorter, each half the next, because one descent can solve a problem within
 # a full cycle and a callback should see that happen.
-cdef long long FULL_FROM_CYCLE = 15
+cdef long long FULL_FROM_CYCLE = 12
 
 
 cdef class Record(Stateful):

@@ -5,6 +5,8 @@ import numpy as np
 cimport cython
 from libc.math cimport NAN, fabs, isnan, sqrt
 
+from .vectors cimport add_multiple, dot
+
 # A row is a combination of earlier ones if no more than this share of its length is new.
 cdef double DEPENDENT = 1e-7
 cdef int MAX_ROUNDS = 50
@@ -33,7 +35,7 @@ cdef class ShortestStep:
                 has_changed |= self.pin(self.m + j, self.step[j])
             if not has_changed:  # the rows are judged only by a step that is inside the box
                 for i in range(self.m):
-                    has_changed |= self.pin(i, _dot(&self.rows[i, 0], &self.step[0], self.n))
+                    has_changed |= self.pin(i, dot(&self.rows[i, 0], &self.step[0], self.n))
             if not has_changed:
                 return
             self.meet_pins()
@@ -59,9 +61,8 @@ cdef class ShortestStep:
                 self.basis[rank, j] = self.rows[i, j] if isnan(held[j]) else 0
             slope = _orthonormalize(self.basis, rank)
             if slope > 0:
-                distance = (self.pins[i] - _dot(&self.rows[i, 0], &self.step[0], n)) / slope
-                for j in range(n):
-                    self.step[j] += distance * self.basis[rank, j]
+                distance = (self.pins[i] - dot(&self.rows[i, 0], &self.step[0], n)) / slope
+                add_multiple(&self.step[0], distance, &self.basis[rank, 0], n)
                 rank += 1
 
 
@@ -69,7 +70,7 @@ cdef double _orthonormalize(double[:, ::1] basis, Py_ssize_t rank) noexcept:
     """Gram-Schmidt on row `rank`. Returns the length of its new part, or 0 if it has none."""
     cdef Py_ssize_t j, k, n = basis.shape[1]
     cdef double* row = &basis[rank, 0]
-    cdef double overlap, length, scale = 0
+    cdef double length, scale = 0
     for j in range(n):
         scale = max(scale, fabs(row[j]))
     if scale == 0:
@@ -77,20 +78,10 @@ cdef double _orthonormalize(double[:, ::1] basis, Py_ssize_t rank) noexcept:
     for j in range(n):
         row[j] /= scale
     for k in range(rank):
-        overlap = _dot(row, &basis[k, 0], n)
-        for j in range(n):
-            row[j] -= overlap * basis[k, j]
-    length = sqrt(_dot(row, row, n))
+        add_multiple(row, -dot(row, &basis[k, 0], n), &basis[k, 0], n)
+    length = sqrt(dot(row, row, n))
     if length <= DEPENDENT:
         return 0
     for j in range(n):
         row[j] /= length
     return scale * length
-
-
-cdef inline double _dot(const double* a, const double* b, Py_ssize_t n) noexcept:
-    cdef Py_ssize_t j
-    cdef double total = 0
-    for j in range(n):
-        total += a[j] * b[j]
-    return total
