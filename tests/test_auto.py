@@ -206,6 +206,15 @@ def test_scouts_hop_down_a_funnel_that_fresh_starts_would_miss(monkeypatch):
     assert np.median([final_value(seed) for seed in range(5)]) > 3
 
 
+@SEEDS
+def test_scouts_walk_an_integer_along_a_valley_of_the_reals(seed):
+    def func(x):
+        return 1e6 * (x[1] - np.sqrt(x[0])) ** 2 + abs(x[0] - 617)
+
+    settings = {"options": {"foragers": ["scouts"]}, "target": 1e-6, "maxfev": 10_000, "rng": seed}
+    assert abc_minimize(func, [(0, 1000), (0, 40)], integrality=[1, 0], **settings).x[0] == 617
+
+
 @pytest.mark.parametrize(("shape", "is_rough"), [(lambda z: max(abs(z)), True), (ellipsoid, False)])
 def test_descents_tell_kinks_from_a_narrow_valley(shape, is_rough):
     footing = Footing()

@@ -17,6 +17,7 @@ _HEAD_START = 200  # proposals for each variable that the first descent has to i
 _OPTIMISM = 100
 _LOGARITHMIC, _HOPS, _PARTIAL_REDRAWS = 0.6, 0.3, 0.1  # shares of the scouts' trips
 _FIRST_HOP, _SHORTEST_HOP, _LONGEST_HOP = 0.06, 0.03, 0.4  # deviations, as shares of the box
+_INTEGER_HOP = 1.0  # a deviation, in whole steps
 _LEADING_SHARE, _ROUGH_SHARE, _SHARE = 1.6, 0.15, 0.04
 
 
@@ -97,13 +98,24 @@ class Scouts(Descenders):
     def _hop(self, logarithmic: bool) -> Trip:
         """Good minima tend to lie near each other, so start a random step away from the best."""
         rng, best = self.field.rng, self.standings.best.position()
-        chart = self._chart(best, logarithmic=logarithmic)
-        low, high = chart.inner_limits()
         self._hopped_from = best
-        steps = self._hop_deviation * 3 ** rng.uniform(-1, 1) * rng.normal(size=len(low))
+        deviation = self._hop_deviation * 3 ** rng.uniform(-1, 1)
+        chart = self._chart(self._with_nearby_integers(best), logarithmic=logarithmic)
+        low, high = chart.inner_limits()
+        steps = deviation * rng.normal(size=len(low))
         fractions = (chart.to_inner(best) - low) / np.where(high > low, high - low, 1) + steps
         reflected = abs((fractions + 1) % 2 - 1)
         return self._descend(chart, clip(low + reflected * (high - low), low, high))
+
+    def _with_nearby_integers(self, position: Array) -> Array:
+        """The next value of an integer is often better only once the reals have followed it."""
+        box = self.field.box
+        integers = np.flatnonzero(box.is_integer)
+        if not len(integers):
+            return position
+        moved = position.copy()
+        moved[integers] += self.field.rng.normal(0, _INTEGER_HOP, len(integers))
+        return clip(moved, *box.limits())
 
     def _redraw_a_part(self, logarithmic: bool) -> Trip:
         """Often most of the best point is right, so redraw at most half of it."""
