@@ -1,20 +1,22 @@
 """Regret of ABCSearchCV, Optuna's TPE and RandomizedSearchCV at 25, 50 and 100 candidates.
 
-    python benchmarks/tuning.py --seeds 8 --results tuning.jsonl
+    python benchmarks/tuning.py --results tuning.jsonl
 
 A regret of 1 is the median random candidate and 0 is the best score that any search found.
-A seed takes about two minutes. With --results, a second call goes on where the first one stopped.
+A seed takes two CPU minutes. With --results, a second call goes on where the first one stopped.
 """
 
 import argparse
 import json
 import numbers
 import warnings
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import optuna
 import sklearn
+from joblib import Parallel, delayed
 from sklearn.base import clone
 from sklearn.model_selection import RandomizedSearchCV, cross_val_score
 from threadpoolctl import threadpool_limits
@@ -72,19 +74,25 @@ SEARCHERS = {
 }
 
 
-def collect(seeds, path, searchers=SEARCHERS):
+def run_search(name, searcher, seed):
+    quieten()
+    return (name, searcher, seed), SEARCHERS[searcher](TASKS[name], seed)
+
+
+def collect(seeds, path, n_jobs):
     """Return the score of every candidate, by task, searcher and seed."""
     lines = path.read_text().splitlines() if path and path.exists() else []
     runs = {tuple(key): scores for key, scores in map(json.loads, lines)}
-    for seed in seeds:
-        for name, task in TASKS.items():
-            for searcher, run in searchers.items():
-                key = name, searcher, seed
-                if key not in runs and (searcher != "random" or seed % RANDOM_EVERY == 0):
-                    runs[key] = run(task, seed)
-                    if path:
-                        with path.open("a") as file:
-                            print(json.dumps([key, runs[key]]), file=file)
+    jobs = [
+        delayed(run_search)(name, searcher, seed)
+        for seed, name, searcher in product(seeds, TASKS, SEARCHERS)
+        if (name, searcher, seed) not in runs and (searcher != "random" or seed % RANDOM_EVERY == 0)
+    ]
+    for key, scores in Parallel(n_jobs, return_as="generator")(jobs):
+        runs[key] = scores
+        if path:
+            with path.open("a") as file:
+                print(json.dumps([key, scores]), file=file)
     return {key: scores for key, scores in runs.items() if key[2] in seeds}
 
 
@@ -140,8 +148,8 @@ def quieten():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--results", type=Path, help="a file that keeps every finished search")
     arguments = parser.parse_args()
-    quieten()
-    report(collect(range(arguments.seeds), arguments.results))
+    report(collect(range(arguments.seeds), arguments.results, arguments.jobs))

@@ -60,7 +60,7 @@ clusters = datasets.make_classification(
     360, n_features=16, n_informative=6, n_classes=3, flip_y=0.03, random_state=0
 )
 
-# The surrogate's constants were chosen on emulators of these tasks.
+# The surrogate's constants were chosen on these tasks, with other seeds.
 DEVELOPMENT = {
     "svc": Task(
         SVC(), {"C": loguniform(1e-3, 1e4), "gamma": loguniform(1e-7, 1)}, digits, "accuracy"

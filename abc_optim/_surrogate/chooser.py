@@ -13,11 +13,12 @@ from .quadratic import descend_quadratic
 
 _N_SCOUTS = 64
 _RIVAL_SHARE = 0.25  # of the wide choices, where there are branches
-_REFINE_FROM = 30  # results; from then on, every other choice refines the best one
+_REFINE_FROM = 25  # results; from then on, every other choice refines a good one
+_RUNNER_UP_SHARE, _N_RUNNERS_UP = 0.3, 5  # of those choices, and among how many
 _STREAK = 8  # a best result that is among this many of the latest shows steady progress
 _MARGIN = 0.3  # in standard deviations of the ranks
 _CURIOSITY = 1.2  # widens the doubt, which a fit to few points understates
-_EDGE_PENALTY = 0.5
+_EDGE_PENALTY = 0.75
 _FINEST = 1e-14  # the narrowest spread of a feature that is worth magnifying
 
 
@@ -25,7 +26,7 @@ class Surrogate:
     """Learns the rank of each position, and picks candidates by expected improvement.
 
     One model covers the whole box, and takes fine detail for noise. Another sees only the
-    neighbourhood of the best result, magnified. They take turns.
+    neighbourhood of a good result, magnified. They take turns.
     """
 
     def __init__(self, geometry: Geometry, rng: np.random.Generator) -> None:
@@ -54,7 +55,8 @@ class Surrogate:
         if (descended := self._descend(best)) is not None:
             return None, descended
         if len(ranks) >= _REFINE_FROM and self.ledger.n_expected % 2 == 0:
-            near = self._nearest(best)[: min(3 * self._geometry.box.dim + 10, len(ranks) // 2)]
+            count = min(3 * self._geometry.box.dim + 10, len(ranks) // 2)
+            near = self._nearest(self._draw_centre(ranks))[:count]
             shrunk = self._shrink(moves, near)
             if (index := self._pick(shrunk, self._judge_nearby(shrunk, ranks, near))) is not None:
                 return None, shrunk[index]
@@ -114,22 +116,26 @@ class Surrogate:
             return log_expected_improvement(gain, doubt / 2)
         return _boldly(gain, doubt)
 
-    def _nearest(self, best: int) -> NDArray[np.intp]:
-        """Return the index of the best result, then those of the others, nearest first."""
+    def _draw_centre(self, ranks: Array) -> int:
+        """Return the best result or, as that may be a fluke or a dead end, one of the next."""
+        best, *runners_up = np.unique(ranks, return_index=True)[1][: 1 + _N_RUNNERS_UP]
+        return int(self._rng.choice(runners_up) if self._rng.random() < _RUNNER_UP_SHARE else best)
+
+    def _nearest(self, centre: int) -> NDArray[np.intp]:
+        """Return the index of a result, then those of the others, nearest first."""
         features = self._geometry.features(self._memory.positions)
-        distances = self._wide_model.distances(features[best], features)
-        distances[best] = -1
+        distances = self._wide_model.distances(features[centre], features)
+        distances[centre] = -1
         return np.argsort(distances, kind="stable")
 
     def _shrink(self, moves: Array, near: NDArray[np.intp]) -> Array:
-        """Return the moves, drawn towards the best result until they lie in its neighbourhood."""
-        best = self._memory.positions[near[0]]
-        extent = np.abs(self._memory.positions[near] - best).max(axis=0)
-        steps = np.where(self._geometry.unordered, 0, moves - best)
+        """Return the moves, drawn towards the first result until they lie among its neighbours."""
+        centre = self._memory.positions[near[0]]
+        extent = np.abs(self._memory.positions[near] - centre).max(axis=0)
+        steps = np.where(self._geometry.unordered, 0, moves - centre)
         overshoot = (np.abs(steps) / np.where(extent > 0, extent, np.inf)).max(axis=1)
         factors = self._rng.random(len(moves)) ** 2 / overshoot.clip(min=1)
-        shrunk: Array = (best + factors[:, np.newaxis] * steps).clip(*self._geometry.box.limits())
-        return shrunk
+        return (centre + factors[:, np.newaxis] * steps).clip(*self._geometry.box.limits())
 
     def _draw_rival(self, ranks: Array) -> int | None:
         """Now and then, return the best result of a branch that is not in the lead.

@@ -6,7 +6,8 @@ from scipy.special import erfcx, ndtr
 from .._types import Array
 from .process import GaussianProcess
 
-_PESSIMISM = 0.3  # about unexplored regions, in standard deviations of the ranks
+_FLATTENING = 1.4  # a power of the ranks, since the order of the best few is largely luck
+_PESSIMISM = 0.45  # about unexplored regions, in standard deviations of the ranks
 _NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
 
 
@@ -19,7 +20,8 @@ class RankModel(GaussianProcess):
         self, known: Array, ranks: Array, leader: int, pending: Array, queries: Array
     ) -> tuple[Array, Array]:
         """Return by how much each query is expected to beat ``known[leader]``, and the doubt."""
-        targets = (ranks - ranks.mean()) / (ranks.std() or 1) - _PESSIMISM
+        heights = (ranks + 1) ** _FLATTENING
+        targets = (heights - heights.mean()) / (heights.std() or 1) - _PESSIMISM
         if self._tuned_to != targets.tobytes():  # once for a whole batch
             self.tune(known, targets)
             self._tuned_to = targets.tobytes()

@@ -18,7 +18,7 @@ class _Prior(NamedTuple):
 
 # Weights are inverse squared length scales. They shrink when there are over ten features.
 _ORDERED_WEIGHT = _Prior(7.0, 1.8)
-_CATEGORICAL_WEIGHT = _Prior(1.0, 1.8)
+_CATEGORICAL_WEIGHT = _Prior(0.4, 1.4)
 _BRANCH_WEIGHT = _Prior(5.0, 1.8)
 _AMPLITUDE = _Prior(1.0, 1.0)
 _NOISE = _Prior(0.02, 1.5)
