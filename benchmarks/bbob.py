@@ -74,7 +74,7 @@ def table_row(name, costs):
 def draw(results, path):
     import matplotlib.pyplot as plt
 
-    figure, panels = plt.subplots(1, 3, figsize=(11, 3.9), sharey=True, layout="constrained")
+    figure, panels = plt.subplots(1, 3, figsize=(11, 4.1), sharey=True, layout="constrained")
     per_variable = np.geomspace(1, Scorer.EVALUATIONS_PER_VARIABLE, 200)
     for k, (dim, axes) in enumerate(zip(DIMS, panels, strict=True)):
         for rank, (name, costs) in enumerate(results.items()):
@@ -87,7 +87,7 @@ def draw(results, path):
         axes.grid(alpha=0.3)
     panels[0].set_ylabel("share of BBOB targets reached")
     figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
     figure.savefig(path, dpi=100)
 

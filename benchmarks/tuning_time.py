@@ -56,7 +56,7 @@ def measure(n_candidates):
     study.sampler = optuna.samplers.TPESampler(seed=0)
 
     seconds = []
-    for _ in range(10 + N_TIMED):  # the first ten of ABCSearchCV's are its design
+    for _ in range(10 + N_TIMED):  # ten more, to get past ABCSearchCV's first design
         started = process_time()
         choose_with_abc()
         halfway = process_time()

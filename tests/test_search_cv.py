@@ -106,8 +106,8 @@ def test_failures_steer_away_and_warn_once(error_score):
     expected = [FitFailedWarning, UserWarning] if error_score else [FitFailedWarning]
     assert [warning.category for warning in caught] == expected
     has_failed = np.array(column(search, "a")) < 0
-    assert has_failed[:10].sum() == 5
-    assert has_failed[10:].mean() < 0.3
+    assert has_failed[:8].sum() == 4
+    assert has_failed[8:].mean() < 0.3
 
 
 @ignore_failures

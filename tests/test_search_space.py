@@ -46,8 +46,8 @@ def test_distributions_give_distinct_values_of_their_own_kind(distribution, kind
 
 
 def test_loguniform_is_searched_on_a_log_scale():
-    values = column(tune({"other": stats.loguniform(1e-10, 1)}, n_iter=10), "other")
-    assert sorted(np.floor(np.log10(values))) == list(range(-10, 0))
+    values = column(tune({"other": stats.loguniform(1e-8, 1)}, n_iter=8), "other")
+    assert sorted(np.floor(np.log10(values))) == list(range(-8, 0))
 
 
 @pytest.mark.parametrize(

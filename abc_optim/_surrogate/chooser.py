@@ -16,7 +16,7 @@ _RIVAL_SHARE = 0.25  # of the wide choices, where there are branches
 _REFINE_FROM = 25  # results; from then on, every other choice refines a good one
 _RUNNER_UP_SHARE, _N_RUNNERS_UP = 0.3, 5  # of those choices, and among how many
 _STREAK = 8  # a best result that is among this many of the latest shows steady progress
-_MARGIN = 0.3  # in standard deviations of the ranks
+_MARGIN, _FULL_MARGIN_FROM = 0.36, 90  # in standard deviations of the ranks, and in results
 _CURIOSITY = 1.2  # widens the doubt, which a fit to few points understates
 _EDGE_PENALTY = 0.75
 _FINEST = 1e-14  # the narrowest spread of a feature that is worth magnifying
@@ -102,7 +102,7 @@ class Surrogate:
         off_centre = (2 * queries[:, ~self._geometry.categorical] - 1) ** 2
         edges = np.sum(off_centre**2, axis=1) * min(1, 5 / queries.shape[1])
         gain -= _EDGE_PENALTY * edges * doubt**2 / self._wide_model.amplitude
-        return _boldly(gain, doubt)
+        return self._boldly(gain, doubt)
 
     def _judge_nearby(self, candidates: Array, ranks: Array, near: NDArray[np.intp]) -> Array:
         known, pending, queries = self._features(candidates)
@@ -114,7 +114,12 @@ class Surrogate:
         # Follow the slope closely while that pays, and now and then to see if it pays again.
         if near[0] >= len(ranks) - _STREAK or self.ledger.n_expected % 6 == 0:
             return log_expected_improvement(gain, doubt / 2)
-        return _boldly(gain, doubt)
+        return self._boldly(gain, doubt)
+
+    def _boldly(self, gain: Array, doubt: Array) -> Array:
+        """Ask more of a gain as results accumulate, or the bees crowd round a lucky one."""
+        margin = _MARGIN * min(len(self._memory) / _FULL_MARGIN_FROM, 1)
+        return log_expected_improvement(gain - margin, _CURIOSITY * doubt)
 
     def _draw_centre(self, ranks: Array) -> int:
         """Return the best result or, as that may be a fluke or a dead end, one of the next."""
@@ -171,8 +176,3 @@ class Surrogate:
         pending = self.ledger.latest_pending()
         features = self._geometry.features(np.vstack([known, *pending, candidates]))
         return np.split(features, [len(known), len(known) + len(pending)])
-
-
-def _boldly(gain: Array, doubt: Array) -> Array:
-    """Value only a clear improvement; otherwise the bees crowd round a lucky result."""
-    return log_expected_improvement(gain - _MARGIN, _CURIOSITY * doubt)

@@ -18,7 +18,7 @@ from .chooser import Surrogate
 from .geometry import Geometry
 
 N_SOURCES = 8
-N_FIRST_POINTS = 10  # at least
+N_FIRST_POINTS = 8  # at least
 
 
 class _ScreenedAuto(Method):
