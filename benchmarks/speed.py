@@ -4,12 +4,13 @@ python benchmarks/speed.py [overhead] [scaling] [memory]
 """
 
 import argparse
-import resource
+import re
 import statistics
 import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pygmo
@@ -113,8 +114,8 @@ def report_memory(methods=("dabc", "auto"), cases=((30, 10**5), (30, 10**7), (10
 
 def print_peak(method, dim, budget):
     run_ours(method, int(dim), int(budget), 0)
-    per_megabyte = 2**20 if sys.platform == "darwin" else 2**10
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_megabyte)
+    # Linux only. The portable ru_maxrss starts at the parent's peak, which would hide any growth.
+    print(int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**10)
 
 
 if __name__ == "__main__":
