@@ -3,9 +3,11 @@
 Those that SciPy marks as slow run if SCIPY_XSLOW=1 is set, which is SciPy's own switch.
 """
 
+import functools
 import os
 import warnings
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -59,3 +61,10 @@ for name, member in vars(evolution_tests.TestDifferentialEvolutionSolver).items(
 
 class TestFit(fit_tests.TestFit):
     test_guess = None  # it requires that a fit without a guess goes wrong, as SciPy's does
+
+    @pytest.fixture(autouse=True)
+    def remember_urns(self, monkeypatch):
+        """Spare half an hour: SciPy works each sample's probability out anew, though few differ."""
+        for distribution in stats.nchypergeom_fisher, stats.nchypergeom_wallenius:
+            pmf = np.vectorize(functools.lru_cache(distribution._pmf), otypes=[float])
+            monkeypatch.setattr(distribution, "_pmf", pmf)
