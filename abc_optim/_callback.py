@@ -7,17 +7,26 @@ from typing import Any
 from scipy.optimize import OptimizeResult
 
 
+def takes_result(callback: Callable[..., Any]) -> bool:
+    """Say whether a callback asks for an OptimizeResult, which SciPy tells by a name."""
+    signature = _signature(callback)
+    return signature is not None and "intermediate_result" in signature.parameters
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):  # some built-ins have none
+        return None
+
+
 class Callback:
     def __init__(self, function: Callable[..., Any]) -> None:
         if not callable(function):
             raise TypeError(f"callback must be a function or None; got {function!r}.")
-        self._function = function
-        try:
-            signature = inspect.signature(function)
-        except (TypeError, ValueError):  # some built-ins have none
-            self._takes_result = False
+        self._function, self._takes_result = function, takes_result(function)
+        if (signature := _signature(function)) is None:
             return
-        self._takes_result = "intermediate_result" in signature.parameters
         try:
             if self._takes_result:
                 signature.bind(intermediate_result=None)

@@ -22,9 +22,7 @@ _LEADING_SHARE, _ROUGH_SHARE, _SHARE = 1.6, 0.15, 0.04
 
 
 class Descenders(Crew):
-    def __init__(self, field: Field) -> None:
-        super().__init__(field)
-        self._footing = Footing()
+    _footing: Footing | None = None  # for a crew that wants to know how its descents fare
 
     def _chart(self, base: Array, *, logarithmic: bool) -> Chart:
         """Return the coordinates of a descent, which leaves the integers as they are in `base`."""
@@ -52,6 +50,7 @@ class Scouts(Descenders):
     def __init__(self, field: Field, rivals: Crew | None) -> None:
         super().__init__(field)
         self._rivals = rivals
+        self._footing: Footing = Footing()
         self._hop_deviation = _FIRST_HOP
         self._hopped_from: Array | None = None
 
@@ -62,12 +61,12 @@ class Scouts(Descenders):
     def share(self) -> float:
         """Keep a large share for as long as descents get as low as the rivals do."""
         standings = self.standings
-        if self._rivals and not self.holds_best:
+        if self._rivals:
             slack = standings.tolerance(1e3)
-            if not self.lowest() <= self._rivals.lowest() + slack:
+            if not (self.holds_best or self.lowest() <= self._rivals.lowest() + slack):
                 return _SHARE
-        if self._rivals and self._footing.is_rough:
-            return _ROUGH_SHARE
+            if self._footing.is_rough:
+                return _ROUGH_SHARE
         # The more trips have ended at the best point, the less likely is the next to bring news.
         repeats = max(standings.confirmations()[1] - 2, 0) / (standings.n_independent + 1)
         return max(_LEADING_SHARE * (1 - repeats) ** 3, _SHARE)

@@ -30,7 +30,7 @@ class Survey(BatchedSearch):
         # For each coordinate: the samples as fractions of the box, and their rises above the best.
         self._samples = ((start - low) / (high - low))[:, None]
         self._rises = np.zeros_like(self._samples)
-        self._n_rounds = self._last_find = 0
+        self._last_find = 0
         self.is_separable = False  # as far as the tests have shown
 
         other = box.from_unit(rng.random(box.dim))
@@ -38,6 +38,10 @@ class Survey(BatchedSearch):
         rows = [other, np.where(swapped, start, other), np.where(swapped, other, start)]
         self._then: Callable[[Array], None] = self._take_swap
         self.submit(Batch(np.array(rows)))
+
+    @property
+    def _n_rounds(self) -> int:
+        return int(self._samples.shape[1]) // 2
 
     def receive(self, values: Array, violations: Array) -> None:
         self._then(np.where(violations == 0, values - self._value, np.nan))
@@ -52,7 +56,7 @@ class Survey(BatchedSearch):
         return bool(abs(whole - parts.sum()) <= slack < np.inf)
 
     def _sample(self) -> None:
-        if self._samples.shape[1] == 1:
+        if not self._n_rounds:
             self._fractions = np.where(self._samples.T == _ENDS, 0.5, _ENDS)
         else:
             self._fractions = self._choose()
@@ -86,7 +90,6 @@ class Survey(BatchedSearch):
         self._samples = np.take_along_axis(samples, order, axis=1)
         self._rises = np.take_along_axis(np.hstack([self._rises, rises.T]), order, axis=1)
         self._rises -= self._gains[:, None]
-        self._n_rounds += 1
         if self._n_rounds < 4 or self._n_rounds % 4 == 0:  # medians are the dearest part of a round
             self._aims = _AIM * np.median(self._rises, axis=1) + np.finfo(float).tiny
         if (self._gains < -_FIND * self._aims).any():

@@ -40,9 +40,10 @@ def descend_quadratic(offsets: Array, values: Array, limits: Bounds, reach: floa
         return None
     slope, upper = coefficients[1 : dim + 1], np.zeros((dim, dim))
     upper[first, second] = coefficients[dim + 1 :]
+    hessian = upper + upper.T
 
     def model(step: Array) -> tuple[float, Array]:
-        bend = times(upper + upper.T, step)
+        bend = times(hessian, step)
         return float(np.sum(step * (slope + bend / 2))), slope + bend
 
     region = Bounds(np.maximum(limits.lb / extent, -reach), np.minimum(limits.ub / extent, reach))

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
 from .._arguments import check_array, suggest
+from .._callback import takes_result
 from .._minimize import abc_minimize
 from .._space import parse_bounds
 
@@ -68,13 +69,10 @@ def minimize_method(
 
 def _minimize_callback(callback: Callable[..., Any]) -> Callable[[OptimizeResult], None]:
     """Adapt a callback of `minimize`, which can stop a run only by raising StopIteration."""
-    try:
-        takes_result = "intermediate_result" in inspect.signature(callback).parameters
-    except ValueError:  # some built-ins have no signature
-        takes_result = False
+    wants_result = takes_result(callback)
 
     def relay(intermediate_result: OptimizeResult) -> None:
-        if takes_result:
+        if wants_result:
             callback(intermediate_result=intermediate_result)
         else:
             callback(intermediate_result.x)
