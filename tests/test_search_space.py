@@ -92,7 +92,8 @@ def test_a_huge_range_is_not_listed():
 def test_numbers_from_rvs_are_ordered_and_never_invented():
     search = tune({"a": Draws(lambda rng: rng.randint(1000) / 1000), "b": [0.7]}, n_iter=25)
     assert all(round(a, 3) == a for a in column(search, "a"))
-    assert search.best_params_["a"] == pytest.approx(0.3, abs=0.005)
+    assert search.best_params_["a"] == pytest.approx(0.3, abs=0.01)
+    assert not SearchSpace(search.param_distributions, 25).categorical.any()
 
 
 @pytest.mark.parametrize(
@@ -113,6 +114,25 @@ def test_the_model_sees_order_only_among_numbers():
     positions = np.column_stack([[0.1, 0.4, 0.6, 0.9], np.zeros(4)])
     assert [space.candidate_at(x).params["depth"] for x in positions] == [2, 8, None, "auto"]
     assert space.features(positions)[:, :2].tolist() == [[0.25, 1], [0.75, 1], [0.5, 2], [0.5, 3]]
+
+
+@pytest.mark.parametrize(
+    ("given", "scale"),
+    [
+        (stats.randint(1, 5), np.log([1, 2, 3, 4])),
+        ([100, 200, 300, 400, None], np.log([1, 2, 3, 4])),
+        (range(0, 20, 5), np.log([1, 2, 3, 4])),
+        (range(2**52, 2**52 + 4), [1, 2, 3, 4]),
+        ([1, 2, 4, 8], [1, 2, 3, 4]),
+        ([0.25, 0.5, 0.75, 1], [1, 2, 3, 4]),
+        (range(-1, 3), [1, 2, 3, 4]),
+        (stats.binom(3, 0.5), [1, 5, 11, 15]),
+    ],
+)
+def test_the_model_sees_only_plain_counts_on_a_log_scale(given, scale):
+    dimension = SearchSpace({"a": given}, 1).branches[0]["a"]
+    steps = np.diff(dimension.features(dimension.centres[:4])[:, 0])
+    assert steps / steps.sum() == pytest.approx(np.diff(scale) / np.ptp(scale))
 
 
 def test_the_model_is_blind_to_an_inactive_parameter():

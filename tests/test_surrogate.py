@@ -4,9 +4,11 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, approx_fprime
 from scipy.spatial.distance import pdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
@@ -58,7 +60,7 @@ def test_the_process_agrees_with_scikit_learn():
     x, y, queries = rng.random((25, 3)), rng.normal(size=25), rng.random((7, 3))
     process = GaussianProcess(np.zeros(3, bool))
     process.tune(x, y)
-    *weights, amplitude, noise = np.exp(process._logs)
+    *weights, amplitude, noise = np.exp(process.learnt.logs)
     kernel = ConstantKernel(amplitude) * Matern(np.power(weights, -0.5), nu=1.5)
     peer = GaussianProcessRegressor(kernel + WhiteKernel(noise), optimizer=None).fit(x, y)
 
@@ -69,7 +71,34 @@ def test_the_process_agrees_with_scikit_learn():
 
     slope = peer.log_marginal_likelihood(peer.kernel_.theta, eval_gradient=True)[1]
     expected = [*(-slope[1:4] / 2), slope[0], slope[4]]
-    assert_allclose(process._likelihood_gradient(x.T.copy(), y), expected, atol=1e-6)
+    assert_allclose(process._likelihood_gradient(x, y), expected, atol=1e-6)
+
+
+def test_the_gradient_in_the_warps_is_the_likelihoods():
+    rng = np.random.default_rng(0)
+    x, y = rng.random((20, 3)), rng.normal(size=20)
+    x[:, 1] = x[:, 1].round()
+    process = GaussianProcess(np.array([False, True, False]), warped=True)
+    process.tune(x, y)
+    gradient = process._likelihood_gradient(x, y)
+
+    def likelihood(logs):
+        process.learnt.logs = logs
+        columns = process._columns(x)
+        covariance = process._covariance(columns, columns)[0] + process.learnt.noise * np.eye(20)
+        return stats.multivariate_normal(cov=covariance).logpdf(y)
+
+    assert_allclose(gradient, approx_fprime(process.learnt.logs, likelihood, 1e-7), atol=1e-4)
+
+
+@pytest.mark.parametrize("steep_end", [0, 1])
+def test_the_warp_magnifies_the_end_where_the_function_changes(steep_end):
+    x = np.linspace(0, 1, 40)[:, np.newaxis]
+    y = np.sin(3 * np.log(np.abs(x[:, 0] - steep_end) + 0.05))
+    process = GaussianProcess(np.zeros(1, bool), warped=True)
+    for _ in range(10):
+        process.tune(x, y)
+    assert process.learnt.warps[0] ** (1 - 2 * steep_end) > 3
 
 
 def test_categories_have_no_order():
@@ -86,11 +115,35 @@ def test_expected_improvement_is_the_integral_and_never_underflows():
     assert (np.diff(log_expected_improvement(np.linspace(-900, 900, 99), np.ones(99))) > 0).all()
 
 
-def test_ranks_put_failures_and_violations_last_and_share_ties():
+def remember(scores):
     memory = Memory(1)
-    for score in [(np.nan, 0), (2, 0), (-9, 1), (np.inf, 0), (2, 0), (np.nan, 0), (1, 0)]:
+    for score in scores:
         memory.add(np.zeros(1), *score)
+    return memory
+
+
+def test_ranks_put_failures_and_violations_last_and_share_ties():
+    memory = remember([(np.nan, 0), (2, 0), (-9, 1), (np.inf, 0), (2, 0), (np.nan, 0), (1, 0)])
     assert memory.ranks().tolist() == [4.5, 1.5, 6, 3, 1.5, 4.5, 0]
+
+
+@given(
+    st.lists(st.tuples(st.floats(), st.sampled_from([0, 0, 1, np.inf])), min_size=1, max_size=12)
+)
+def test_heights_keep_the_order_of_the_ranks_for_any_values(scores):
+    memory = remember(scores)
+    with np.errstate(all="raise"):
+        heights = memory.heights()
+    assert_array_equal(stats.rankdata(heights) - 1, memory.ranks())
+
+
+def test_heights_show_a_gap_but_not_the_size_of_an_outlier():
+    def heights(worst):
+        return remember([(value, 0) for value in (0, 1, 2, 50, 51, 52, worst)]).heights()
+
+    steps = np.diff(heights(1e6))
+    assert steps[2] > 2 * max(steps[1], steps[3])
+    assert_allclose(heights(1e6), heights(1e300), atol=1e-3)
 
 
 def test_memory_keeps_only_the_best_and_the_latest():

@@ -6,7 +6,7 @@ from .moves cimport Move
 from .search cimport Ticket
 from .sources cimport Sources
 
-cdef double CHANGE_RATE = 0.6  # of each coordinate
+cdef double CHANGE_RATE = 0.8  # of each coordinate
 cdef double REDRAWS = 0.6      # coordinates drawn afresh, on average
 cdef double LOCAL_SHARE = 0.4  # of the candidates
 cdef double LOCAL_STEP = 0.1   # the median, as a share of the box

@@ -8,22 +8,23 @@ from .._types import Array
 from .geometry import Geometry
 from .ledger import Ledger
 from .memory import Memory
-from .model import RankModel, log_expected_improvement
+from .model import Forecaster, log_expected_improvement
 from .quadratic import descend_quadratic
+from .temper import BOLD, PRECISE
 
 _N_SCOUTS = 64
-_RIVAL_SHARE = 0.25  # of the wide choices, where there are branches
-_REFINE_FROM = 25  # results; from then on, every other choice refines a good one
-_RUNNER_UP_SHARE, _N_RUNNERS_UP = 0.3, 5  # of those choices, and among how many
-_STREAK = 8  # a best result that is among this many of the latest shows steady progress
-_MARGIN, _FULL_MARGIN_FROM = 0.36, 90  # in standard deviations of the ranks, and in results
+_RIVAL_SHARE = 0.2  # of the wide choices, where there are branches
+_RUNNER_UP_SHARE, _N_RUNNERS_UP = 0.3, 5  # of the refinements, and among how many
+_STREAK = 14  # a best result that is among this many of the latest shows steady progress
+_FULL_MARGIN_FROM = 90  # results
+_WIDE_PESSIMISM, _NEAR_PESSIMISM = 0.5, 0.1  # about the unexplored, in deviations of the heights
 _CURIOSITY = 1.2  # widens the doubt, which a fit to few points understates
-_EDGE_PENALTY = 0.75
+_EDGE_PENALTY = 1.55
 _FINEST = 1e-14  # the narrowest spread of a feature that is worth magnifying
 
 
 class Surrogate:
-    """Learns the rank of each position, and picks candidates by expected improvement.
+    """Learns the height of each position, and picks candidates by expected improvement.
 
     One model covers the whole box, and takes fine detail for noise. Another sees only the
     neighbourhood of a good result, magnified. They take turns.
@@ -31,9 +32,11 @@ class Surrogate:
 
     def __init__(self, geometry: Geometry, rng: np.random.Generator) -> None:
         self._geometry, self._rng = geometry, rng
+        self._temper = PRECISE if geometry.may_be_smooth else BOLD
         self._memory = Memory(geometry.box.dim)
-        self._wide_model = RankModel(geometry.categorical, geometry.n_branches > 1)
-        self._near_model = RankModel(geometry.categorical, geometry.n_branches > 1)
+        has_branches = geometry.n_branches > 1
+        self._wide_model = Forecaster(geometry.categorical, has_branches, self._temper.warped)
+        self._near_model = Forecaster(geometry.categorical, has_branches)
         self.ledger = Ledger(geometry)
 
     def learn(self, position: Array, value: float, violation: float) -> None:
@@ -54,18 +57,19 @@ class Surrogate:
         best = int(ranks.argmin())
         if (descended := self._descend(best)) is not None:
             return None, descended
-        if len(ranks) >= _REFINE_FROM and self.ledger.n_expected % 2 == 0:
-            count = min(3 * self._geometry.box.dim + 10, len(ranks) // 2)
+        is_turn_to_refine = self.ledger.n_expected % self._temper.refine_every == 0
+        if is_turn_to_refine and len(ranks) >= self._temper.refine_from:
+            count = min(7 * self._geometry.box.dim // 2 + 11, len(ranks) // 2)
             near = self._nearest(self._draw_centre(ranks))[:count]
             shrunk = self._shrink(moves, near)
-            if (index := self._pick(shrunk, self._judge_nearby(shrunk, ranks, near))) is not None:
+            if (index := self._pick(shrunk, self._judge_nearby(shrunk, near))) is not None:
                 return None, shrunk[index]
         if (rival := self._draw_rival(ranks)) is not None:
             around = self._draw_around(rival, len(moves))
-            if (index := self._pick(around, self._judge_widely(around, ranks, rival))) is not None:
+            if (index := self._pick(around, self._judge_widely(around, rival))) is not None:
                 return None, around[index]
         candidates = np.vstack([moves, self._draw_scouts(_N_SCOUTS)])
-        index = self._pick(candidates, self._judge_widely(candidates, ranks, best))
+        index = self._pick(candidates, self._judge_widely(candidates, best))
         if index is None:
             return None, self.choose_scout()
         return (index if index < len(moves) else None), candidates[index]
@@ -94,32 +98,35 @@ class Surrogate:
         place = self.ledger.first_new(candidates[order])
         return None if place is None else int(order[place])
 
-    def _judge_widely(self, candidates: Array, ranks: Array, leader: int) -> Array:
+    def _judge_widely(self, candidates: Array, leader: int) -> Array:
         """Return the log of each candidate's expected improvement on the leader's result."""
         known, pending, queries = self._features(candidates)
-        gain, doubt = self._wide_model.forecast(known, ranks, leader, pending, queries)
+        heights = self._memory.heights() - _WIDE_PESSIMISM
+        gain, doubt = self._wide_model.forecast(known, heights, leader, pending, queries)
         # Doubt is greatest in the corners, which are seldom best and teach the least.
-        off_centre = (2 * queries[:, ~self._geometry.categorical] - 1) ** 2
-        edges = np.sum(off_centre**2, axis=1) * min(1, 5 / queries.shape[1])
-        gain -= _EDGE_PENALTY * edges * doubt**2 / self._wide_model.amplitude
+        off_centre = np.abs(2 * queries[:, ~self._geometry.categorical] - 1)
+        edges = np.sum(off_centre**6, axis=1) * min(1, 5 / queries.shape[1])
+        gain -= _EDGE_PENALTY * edges * doubt**2 / self._wide_model.learnt.amplitude
         return self._boldly(gain, doubt)
 
-    def _judge_nearby(self, candidates: Array, ranks: Array, near: NDArray[np.intp]) -> Array:
+    def _judge_nearby(self, candidates: Array, near: NDArray[np.intp]) -> Array:
         known, pending, queries = self._features(candidates)
         spread = np.ptp(known[near], axis=0)
         scale = np.where(self._geometry.categorical | (spread < _FINEST), 1, spread)
+        heights = self._memory.heights(near) - _NEAR_PESSIMISM
         gain, doubt = self._near_model.forecast(
-            known[near] / scale, ranks[near], 0, pending / scale, queries / scale
+            known[near] / scale, heights, 0, pending / scale, queries / scale
         )
         # Follow the slope closely while that pays, and now and then to see if it pays again.
-        if near[0] >= len(ranks) - _STREAK or self.ledger.n_expected % 6 == 0:
+        if near[0] >= len(known) - _STREAK or self.ledger.n_expected % 6 == 0:
             return log_expected_improvement(gain, doubt / 2)
-        return self._boldly(gain, doubt)
+        return self._boldly(gain, doubt, self._temper.near_boldness)
 
-    def _boldly(self, gain: Array, doubt: Array) -> Array:
+    def _boldly(self, gain: Array, doubt: Array, boldness: float = 1) -> Array:
         """Ask more of a gain as results accumulate, or the bees crowd round a lucky one."""
-        margin = _MARGIN * min(len(self._memory) / _FULL_MARGIN_FROM, 1)
-        return log_expected_improvement(gain - margin, _CURIOSITY * doubt)
+        margins = self._temper.first_margin, self._temper.full_margin
+        margin = np.interp(len(self._memory), (0, _FULL_MARGIN_FROM), margins)
+        return log_expected_improvement(gain - boldness * margin, _CURIOSITY * doubt)
 
     def _draw_centre(self, ranks: Array) -> int:
         """Return the best result or, as that may be a fluke or a dead end, one of the next."""
@@ -139,7 +146,7 @@ class Surrogate:
         extent = np.abs(self._memory.positions[near] - centre).max(axis=0)
         steps = np.where(self._geometry.unordered, 0, moves - centre)
         overshoot = (np.abs(steps) / np.where(extent > 0, extent, np.inf)).max(axis=1)
-        factors = self._rng.random(len(moves)) ** 2 / overshoot.clip(min=1)
+        factors = self._rng.random(len(moves)) ** self._temper.shrink_power / overshoot.clip(min=1)
         return (centre + factors[:, np.newaxis] * steps).clip(*self._geometry.box.limits())
 
     def _draw_rival(self, ranks: Array) -> int | None:

@@ -1,4 +1,4 @@
-"""From the ranks of results to the improvement that a candidate promises."""
+"""From the heights of results to the improvement that a candidate promises."""
 
 import numpy as np
 from scipy.special import erfcx, ndtr
@@ -6,27 +6,23 @@ from scipy.special import erfcx, ndtr
 from .._types import Array
 from .process import GaussianProcess
 
-_FLATTENING = 1.4  # a power of the ranks, since the order of the best few is largely luck
-_PESSIMISM = 0.45  # about unexplored regions, in standard deviations of the ranks
 _NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
 
 
-class RankModel(GaussianProcess):
-    """Ranks are blind to the scale of the values and to outliers, and failures have one too."""
+class Forecaster(GaussianProcess):
+    """A process that keeps itself tuned to the heights that it is given."""
 
     _tuned_to = b""
 
     def forecast(
-        self, known: Array, ranks: Array, leader: int, pending: Array, queries: Array
+        self, known: Array, heights: Array, leader: int, pending: Array, queries: Array
     ) -> tuple[Array, Array]:
         """Return by how much each query is expected to beat ``known[leader]``, and the doubt."""
-        heights = (ranks + 1) ** _FLATTENING
-        targets = (heights - heights.mean()) / (heights.std() or 1) - _PESSIMISM
-        if self._tuned_to != targets.tobytes():  # once for a whole batch
-            self.tune(known, targets)
-            self._tuned_to = targets.tobytes()
-        mean, doubt = self.predict(known, targets, pending, queries)
-        to_beat = mean[: len(pending)].min(initial=targets[leader])
+        if self._tuned_to != heights.tobytes():  # once for a whole batch
+            self.tune(known, heights)
+            self._tuned_to = heights.tobytes()
+        mean, doubt = self.predict(known, heights, pending, queries)
+        to_beat = mean[: len(pending)].min(initial=heights[leader])
         return to_beat - mean[len(pending) :], doubt[len(pending) :]
 
 

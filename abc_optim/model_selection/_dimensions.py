@@ -45,7 +45,9 @@ class Choices:
         columns = []
         if n > 1:
             shares = self.centres / self._ends[n - 1]
-            columns.append(np.where(np.arange(len(totals)) < n, shares, 0.5))
+            if _are_counts(self._numbers, widths[:n]):
+                shares = _on_a_log_scale(self._numbers, shares[0], shares[n - 1])
+            columns.append(np.append(shares[:n], np.full(len(totals) - n, 0.5)))
             self.categorical.append(False)
         if n < len(totals):
             columns.append(np.arange(len(totals), dtype=float).clip(min=n - 1))
@@ -117,6 +119,19 @@ class Quantiles:
 
 
 Dimension: TypeAlias = Choices | Quantiles
+
+
+def _are_counts(numbers: Array, widths: Array) -> bool:
+    """Whether these are evenly spaced, equally likely whole numbers, with no scale of their own."""
+    if not (0 <= numbers[0] < numbers[-1] < 2**53 and (numbers % 1 == 0).all()):
+        return False
+    return not np.ptp(np.diff(numbers)) and np.allclose(widths, widths[0])
+
+
+def _on_a_log_scale(counts: Array, low: float, high: float) -> Array:
+    """For a depth or a leaf size, 1 differs from 2 far more than 39 does from 40."""
+    logs = np.log1p((counts - counts[0]) / (counts[0] or counts[1]))
+    return np.interp(logs, logs[[0, -1]], [low, high])
 
 
 def _plain(number: Any) -> int | float:
