@@ -14,6 +14,7 @@ from .temper import BOLD, PRECISE
 
 _N_SCOUTS = 64
 _RIVAL_SHARE = 0.2  # of the wide choices, where there are branches
+_REFINE_FROM = 25  # results
 _RUNNER_UP_SHARE, _N_RUNNERS_UP = 0.3, 5  # of the refinements, and among how many
 _STREAK = 14  # a best result that is among this many of the latest shows steady progress
 _FULL_MARGIN_FROM = 90  # results
@@ -58,7 +59,7 @@ class Surrogate:
         if (descended := self._descend(best)) is not None:
             return None, descended
         is_turn_to_refine = self.ledger.n_expected % self._temper.refine_every == 0
-        if is_turn_to_refine and len(ranks) >= self._temper.refine_from:
+        if is_turn_to_refine and len(ranks) >= _REFINE_FROM:
             count = min(7 * self._geometry.box.dim // 2 + 11, len(ranks) // 2)
             near = self._nearest(self._draw_centre(ranks))[:count]
             shrunk = self._shrink(moves, near)

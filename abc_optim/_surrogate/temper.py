@@ -9,7 +9,6 @@ class Temper(NamedTuple):
     first_margin: float  # that a gain must exceed at the start
     full_margin: float  # and once results have accumulated
     near_boldness: float  # multiplies the margin of a refinement
-    refine_from: int  # results
     refine_every: int  # choices
     shrink_power: int  # the higher, the more of a refinement's steps are short
     warped: bool  # whether the wide model may magnify one end of a range
@@ -20,7 +19,6 @@ PRECISE = Temper(
     first_margin=0,
     full_margin=0.2,
     near_boldness=1,
-    refine_from=25,
     refine_every=2,
     shrink_power=2,
     warped=False,
@@ -32,7 +30,6 @@ BOLD = Temper(
     first_margin=0.15,
     full_margin=0.65,
     near_boldness=1.5,
-    refine_from=40,
     refine_every=3,
     shrink_power=1,
     warped=True,
