@@ -1,6 +1,6 @@
 """What workers gain: timed on this machine with two, and simulated for a cluster.
 
-python benchmarks/parallel.py [timed] [simulated]
+python benchmarks/parallel.py [timed] [simulated] [--maxfev N]
 """
 
 import argparse
@@ -27,16 +27,17 @@ def slow(x):
 
 def seconds(workers, **settings):
     started = time.perf_counter()
-    abc_minimize(slow, BOUNDS, workers=workers, maxfev=300, rng=0, **settings)
+    abc_minimize(slow, BOUNDS, workers=workers, rng=0, **settings)
     return time.perf_counter() - started
 
 
-def timed():
-    alone = seconds(1)
-    print("| 300 evaluations of 20 ms, two workers | Speed-up |\n|---|---|")
+def timed(maxfev):
+    alone = seconds(1, maxfev=maxfev)
+    print(f"| {maxfev} evaluations of 20 ms, two workers | Speed-up |\n|---|---|")
 
     def report(name, workers, **settings):
-        print(f"| {name} | {alone / seconds(workers, **settings):.2f} |", flush=True)
+        speed_up = alone / seconds(workers, maxfev=maxfev, **settings)
+        print(f"| {name} | {speed_up:.2f} |", flush=True)
 
     report("`workers=2`, starting the processes", 2)
     report("`workers=2`, a later call", 2)
@@ -95,8 +96,10 @@ def simulated():
 
 
 if __name__ == "__main__":
-    parts = {"timed": timed, "simulated": simulated}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(parts))
-    for part in parser.parse_args().parts:
+    parser.add_argument("parts", nargs="*", default=["timed", "simulated"])
+    parser.add_argument("--maxfev", type=int, default=300, help="of a timed run")
+    arguments = parser.parse_args()
+    parts = {"timed": partial(timed, arguments.maxfev), "simulated": simulated}
+    for part in arguments.parts:
         parts[part]()

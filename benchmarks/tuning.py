@@ -148,7 +148,7 @@ def quieten():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=12)
+    parser.add_argument("--seeds", type=int, default=24)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--results", type=Path, help="a file that keeps every finished search")
     arguments = parser.parse_args()

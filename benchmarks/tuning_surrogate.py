@@ -13,7 +13,7 @@ from abc_optim import abc_minimize
 from abc_optim.benchmark import get_problem
 
 MAXFEV = 100
-SEEDS = range(7)
+SEEDS = range(25)
 PROBLEMS = [("sphere", 5), ("rosenbrock", 5), ("ackley", 5), ("rastrigin", 5), ("ackley", 20)]
 SETTINGS = [(method, surrogate) for method in ("auto", "dabc") for surrogate in (False, True)]
 

@@ -14,6 +14,7 @@ from scipy.stats import loguniform, randint, uniform
 from tuning import quieten, suggest_setting
 
 from abc_optim._plan import make_plan
+from abc_optim._surrogate.recipe import N_FIRST_POINTS
 from abc_optim.model_selection._proposer import Proposer
 from abc_optim.model_selection._space import SearchSpace
 
@@ -49,14 +50,15 @@ def measure(n_candidates):
         (candidate,) = proposer.ask()
         proposer.tell(candidate, score(candidate.params))
 
-    study.optimize(objective, n_trials=n_candidates - N_TIMED - 10)
-    for position in space.draw_design(n_candidates - N_TIMED - 10, np.random.default_rng(1)):
+    n_random = n_candidates - N_TIMED - N_FIRST_POINTS
+    study.optimize(objective, n_trials=n_random)
+    for position in space.draw_design(n_random, np.random.default_rng(1)):
         candidate = space.candidate_at(position)
         proposer.tell(candidate, score(candidate.params))
     study.sampler = optuna.samplers.TPESampler(seed=0)
 
     seconds = []
-    for _ in range(10 + N_TIMED):  # ten more, to get past ABCSearchCV's first design
+    for _ in range(N_FIRST_POINTS + N_TIMED):  # ABCSearchCV's first design is not timed
         started = process_time()
         choose_with_abc()
         halfway = process_time()
