@@ -224,6 +224,16 @@ def test_a_record_of_another_problem_is_refused(path, change):
     assert path.read_bytes() == before
 
 
+def test_a_record_with_other_args_for_a_constraint_is_refused(path):
+    def at_most(limit):
+        return {"type": "ineq", "fun": lambda x, limit: limit - x[0], "args": (limit,)}
+
+    first = run(Objective(), path, constraints=at_most(1))
+    assert_same_run(run(Objective(0), path, constraints=at_most(1)), first)
+    with pytest.raises(ValueError, match="differs in constraints "):
+        run(Objective(0), path, constraints=at_most(0))
+
+
 def test_a_checkpoint_in_use_is_refused_but_can_be_read(path):
     def look(intermediate_result):
         with pytest.raises(ValueError, match="in use by another run"):
@@ -234,6 +244,12 @@ def test_a_checkpoint_in_use_is_refused_but_can_be_read(path):
 
 
 def test_fingerprints_follow_content_only():
+    def raise_to(k):
+        def power(v):
+            return v**k
+
+        return power
+
     def samples():
         np.random.random()  # a distribution refers to the global generator
         loop = [threading.Lock()]
@@ -242,6 +258,10 @@ def test_fingerprints_follow_content_only():
         return [
             *(stats.norm(0, 1), stats.norm(0, 2), frame, frame[::-1], matrix, 2 * matrix, loop),
             *(np.eye(2), np.eye(2).ravel(), {"a", "b"}, {"a": 1}, {"a": "1"}, np.sin, np.cos, None),
+            *(frame.astype("category"), frame.astype({"a": pd.CategoricalDtype([2, 1])})),
+            *(lambda v: v + 1, lambda v: v + 2, lambda v: [u + 1 for u in v], lambda v: [*v]),
+            *(lambda v, k=1: v**k, lambda v, k=2: v**k, lambda *, k=1: k, lambda *, k=2: k),
+            *map(raise_to, (1, 2)),
         ]
 
     first, second = ([fingerprint(sample) for sample in samples()] for _ in range(2))

@@ -9,7 +9,8 @@ import numbers
 import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Set
-from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from contextlib import suppress
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -21,7 +22,7 @@ _Seen: TypeAlias = dict[int, tuple[object, bytes]]
 
 
 def fingerprint(value: object) -> str:
-    """Return 32 hex digits. A function counts by its name, and a lock or a file by its type."""
+    """Return 32 hex digits. A class counts by its name, and a lock or a file by its type."""
     return _digest(value, {}, 0).hex()
 
 
@@ -60,13 +61,29 @@ def _parts(value: Any, seen: _Seen, depth: int) -> Iterator[bytes | memoryview]:
         yield from [b"mapping", *sorted(each(value.items()))]
     elif isinstance(value, Set):
         yield from [b"set", *sorted(each(value))]
-    elif isinstance(value, type | FunctionType | BuiltinFunctionType | ModuleType | np.ufunc):
+    elif isinstance(value, FunctionType):
+        yield from [value.__name__.encode(), *each(_particulars(value))]
+    elif isinstance(value, type | BuiltinFunctionType | ModuleType | np.ufunc):
         yield value.__name__.encode()
     else:
         yield from [type(value).__name__.encode(), *each(_content(value))]
 
 
+def _particulars(function: FunctionType) -> list[object]:
+    """Return what tells a function from its namesakes, such as those that one loop makes."""
+    if "<" not in function.__qualname__ and function.__module__ != "__main__":
+        return []  # it has none, and a library's new release should change nothing
+    parts: list[object] = [function.__code__] if function.__name__ == "<lambda>" else []
+    parts += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # a variable that has no value yet
+            parts.append(cell.cell_contents)
+    return parts
+
+
 def _content(value: Any) -> list[object]:
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_names, value.co_consts]
     if isinstance(value, MethodType):
         return [value.__name__, value.__self__]
     if value is np.random.mtrand._rand:
@@ -76,7 +93,10 @@ def _content(value: Any) -> list[object]:
         if isinstance(value, pandas.DataFrame):
             return list(value.items())
         if isinstance(value, pandas.Series):
-            return [value.index.to_numpy(), value.to_numpy()]
+            content = [value.index.to_numpy(), value.to_numpy()]
+            if isinstance(value.dtype, pandas.CategoricalDtype):  # estimators treat these apart
+                content += [value.cat.categories.to_numpy(), value.cat.ordered]
+            return content
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
         entries = value.tocoo(copy=True)
         entries.sum_duplicates()

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._catalog import METHODS, find_method
-from .._constraints.measures import Linear
 from .._evaluation import Evaluator
 from .._method import Method
 from .._plan import Plan
@@ -23,10 +22,7 @@ def describe_problem(
     `method` and `settings` are as the user gave them: defaults may change between releases.
     """
     box = plan.box
-    constraints = [
-        (each.lower, each.upper, each.matrix if isinstance(each, Linear) else None)
-        for each in evaluator.constraints
-    ]
+    constraints = [(each.lower, each.upper, each.data()) for each in evaluator.constraints]
     return {
         "bounds": np.column_stack([box.lower, box.upper]).tolist(),
         "integrality": np.flatnonzero(box.integrality).tolist(),

@@ -35,6 +35,10 @@ class Constraint:
                 raise ValueError(f"No number lies between the limits ({low}, {high}) of {name}.")
         self.has_equality = bool((self.lower == self.upper).any())
 
+    def data(self) -> object:
+        """Return what defines it besides its limits and its code, or None."""
+        return None
+
     def measure(self, point: Array) -> Array:
         raise NotImplementedError
 
@@ -57,6 +61,9 @@ class Linear(Constraint):
         if not np.isfinite(matrix.tocsr().data if is_sparse else matrix).all():
             raise ValueError(f"Every entry of {name}.A must be finite.")
         self.matrix = matrix if is_sparse else np.asarray(matrix)
+
+    def data(self) -> object:
+        return self.matrix
 
     def measure(self, point: Array) -> Array:
         # Never as a matrix product, which rounds differently from the user's own check.
@@ -82,6 +89,9 @@ class Nonlinear(Constraint):
             raise TypeError(f"The fun of {name} must be a function; got {reprlib.repr(function)}.")
         self._function, self._derivative = function, derivative
         self._args, self._vectorized = args, vectorized
+
+    def data(self) -> object:
+        return self._args or None
 
     def measure(self, point: Array) -> Array:
         if self._vectorized:

@@ -3,7 +3,6 @@
 import inspect
 import math
 from collections.abc import Hashable
-from types import CodeType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ def is_number(value: object) -> bool:
     """Tell whether a value has a place on the number line. Booleans and NaN do not."""
     if isinstance(value, float | np.floating):
         return not math.isnan(value)
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+    return isinstance(value, int | np.integer) and not isinstance(value, bool | np.timedelta64)
 
 
 def identity(value: Any) -> Hashable:
@@ -22,12 +21,14 @@ def identity(value: Any) -> Hashable:
 
     1 and 1.0 differ, as they do for ``max_features``.
     """
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) and value.dtype.kind not in "mM":  # a time has a unit too
         value = value.item()
-    if value is None or isinstance(value, str | bytes | int | float):
+    if value is None or isinstance(value, str | bytes | int | float | np.generic):
         return repr(value)
     if isinstance(value, list | tuple):
         return type(value), *map(identity, value)
+    if isinstance(value, set | frozenset):
+        return type(value), frozenset(map(identity, value))
     if type(value) is dict:
         return frozenset((identity(key), identity(entry)) for key, entry in value.items())
     if isinstance(value, np.ndarray) and not value.dtype.hasobject:
@@ -47,10 +48,6 @@ def outline(value: Any) -> Any:
         return type(value).__name__, outline(_settings(value))
     if isinstance(value, np.random.RandomState | np.random.Generator):
         return "random"  # its state moves on with every fit
-    if isinstance(value, FunctionType) and value.__name__ == "<lambda>":
-        code = value.__code__
-        constants = [each for each in code.co_consts if not isinstance(each, CodeType)]
-        return code.co_code, code.co_names, constants
     return value
 
 
