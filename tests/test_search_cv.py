@@ -111,6 +111,24 @@ def test_failures_steer_away_and_warn_once(error_score):
 
 
 @ignore_failures
+@pytest.mark.filterwarnings("ignore:Scoring failed")
+@pytest.mark.parametrize("n_metrics", [1, 2])
+def test_error_score_never_changes_the_path(n_metrics):
+    def scorer(probe, X):
+        if probe.b > 0.8:
+            raise ValueError("b is too large")
+        return min(probe.score(X) + 0.05, 0)
+
+    scoring = scorer if n_metrics == 1 else {"first": scorer, "second": lambda probe, X: 1 / 0}
+    space = {**PLANE, "a": uniform(-0.2, 1.2)}
+    usual, zero = (tune(space, scoring=scoring, error_score=each) for each in (np.nan, 0))
+    assert usual.cv_results_["params"] == zero.cv_results_["params"]
+    scores = usual.cv_results_["mean_test_score" if n_metrics == 1 else "mean_test_first"]
+    assert np.nanmax(scores[:-1]) == 0
+    assert np.isnan(scores[np.array(column(usual, "b")) > 0.8]).sum() > 0
+
+
+@ignore_failures
 def test_a_search_survives_whole_batches_of_failures():
     search = tune(batch_size=1, initial_params=[{"a": -1}, {"a": -2}])
     assert search.cv_results_["rank_test_score"][:2].tolist() == [15, 15]

@@ -12,7 +12,7 @@ from ._callbacks import Task
 from ._folds import Folds
 from ._names import accepts
 from ._space import Candidate
-from ._trial import FoldResult, Trial
+from ._trial import FoldResult, Trial, by_metric
 
 
 def open_workers(n_jobs: int | None, pre_dispatch: int | str) -> Any:
@@ -65,7 +65,13 @@ class CrossValidator:
                 yield Trial(candidates[row], [finished[row][each] for each in range(n_folds)])
 
 
+class _ErrorScore(float):
+    """Comes back from a scorer that raised, and can be told from a true score that equals it."""
+
+
 def _fit_fold(estimator: Any, **options: Any) -> tuple[int, int, FoldResult]:
+    if options["error_score"] != "raise":
+        options["error_score"] = _ErrorScore(options["error_score"])
     try:
         result = _fit_and_score(clone(estimator), return_times=True, **options)
     except Exception:
@@ -73,6 +79,9 @@ def _fit_fold(estimator: Any, **options: Any) -> tuple[int, int, FoldResult]:
         if options["error_score"] == "raise" or accepts(estimator, options["parameters"]):
             raise
         result = {"fit_error": traceback.format_exc(), "fit_time": 0.0, "score_time": 0.0}
+    tested = by_metric(result.get("test_scores", {}))
+    if unscored := [str(name) for name, score in tested.items() if type(score) is _ErrorScore]:
+        result["unscored"] = unscored
     for side in ["test_scores"] + ["train_scores"] * options["return_train_score"]:
         scores = result.get(side, options["error_score"])
         is_several = isinstance(scores, dict)

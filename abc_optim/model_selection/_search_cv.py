@@ -284,7 +284,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _judge(self, trial: Trial) -> float:
         if names := metric_names([trial]):  # a callable scorer's are not known any sooner
             self._check_refit_for_multimetric(names)
-        return trial.score(self.refit, self.error_score)
+        return trial.score(self.refit)
 
     def _search(self, tuning: Tuning) -> list[Trial]:
         try:

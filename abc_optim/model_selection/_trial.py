@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 from ._space import Candidate
 
 # What scikit-learn's _fit_and_score returns, as JSON: the times, fit_error, and test_scores and
-# train_scores, each a number or a dict of numbers.
+# train_scores, each a number or a dict of numbers. `unscored`, if present, names the test metrics
+# that have the error_score for want of a result.
 FoldResult: TypeAlias = dict[str, Any]
 
 
@@ -15,16 +16,16 @@ class Trial(NamedTuple):
     candidate: Candidate
     folds: list[FoldResult]
 
-    def score(self, refit: object, error_score: float | str) -> float:
+    def score(self, refit: object) -> float:
         """Return the mean of the metric that `refit` names, or else of the first one.
 
         A failure gives NaN, because a numeric `error_score` may look like a fine result.
         """
-        scores = [_pick(fold["test_scores"], refit) for fold in self.folds]
-        has_failed = any(fold["fit_error"] is not None for fold in self.folds)
-        if has_failed or all(score == error_score for score in scores):
-            return math.nan
-        return sum(scores) / len(scores)
+        return sum(_steering_score(fold, refit) for fold in self.folds) / len(self.folds)
+
+
+def by_metric(scores: Any) -> dict[str, Any]:
+    return scores if isinstance(scores, dict) else {"score": scores}
 
 
 def metric_names(trials: Iterable[Trial]) -> list[str] | None:
@@ -38,14 +39,15 @@ def fold_results(trials: list[Trial]) -> list[FoldResult]:
     names = metric_names(trials)
     folds = [dict(fold) for trial in trials for fold in trial.folds]
     for fold in folds:
+        fold.pop("unscored", None)
         for side in ("test_scores", "train_scores"):
             if names and side in fold and not isinstance(fold[side], dict):
                 fold[side] = dict.fromkeys(names, fold[side])
     return folds
 
 
-def _pick(scores: Any, refit: object) -> float:
-    if isinstance(scores, dict):
-        is_named = isinstance(refit, str) and refit in scores
-        scores = scores[refit] if is_named else next(iter(scores.values()))
-    return float(scores)
+def _steering_score(fold: FoldResult, refit: object) -> float:
+    scores = by_metric(fold["test_scores"])
+    name = refit if isinstance(refit, str) and refit in scores else next(iter(scores))
+    has_failed = fold["fit_error"] is not None or name in fold.get("unscored", ())
+    return math.nan if has_failed else float(scores[name])
