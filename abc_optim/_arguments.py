@@ -62,6 +62,8 @@ def check_array(argument: str, given: Any, expected: str) -> Array:
     """Return a float copy of `given`; `expected` describes it for the error."""
     try:
         if np.asarray(given).dtype.kind in "biufO":
+            if isinstance(given, np.ma.MaskedArray):  # np.array would reveal what is masked
+                given = given.astype(float).filled(np.nan)
             return np.array(given, dtype=float)
     except (TypeError, ValueError, OverflowError):
         pass

@@ -138,3 +138,9 @@ def test_a_bad_tell_changes_nothing(points, values, violations, message):
 def test_a_bad_count_is_refused(n):
     with pytest.raises(ValueError, match=r"^n "):
         ABCOptimizer(BOUNDS).ask(n)
+
+
+def test_a_masked_value_is_a_failure():
+    optimizer = ABCOptimizer([(0, 1)], rng=0)
+    optimizer.tell(optimizer.ask(3), np.ma.array([2, -5, 1], mask=[0, 1, 0]))
+    assert optimizer.result.fun == 1
