@@ -17,10 +17,11 @@ _RIVAL_SHARE = 0.2  # of the wide choices, where there are branches
 _REFINE_FROM = 25  # results
 _RUNNER_UP_SHARE, _N_RUNNERS_UP = 0.3, 5  # of the refinements, and among how many
 _STREAK = 14  # a best result that is among this many of the latest shows steady progress
+_CLOSE_EVERY = 6  # choices, a multiple of each temper's refine_every
 _FULL_MARGIN_FROM = 90  # results
 _WIDE_PESSIMISM, _NEAR_PESSIMISM = 0.5, 0.1  # about the unexplored, in deviations of the heights
 _CURIOSITY = 1.2  # widens the doubt, which a fit to few points understates
-_EDGE_PENALTY = 1.55
+_EDGE_PENALTY, _EDGE_POWER = 1.55, 6
 _FINEST = 1e-14  # the narrowest spread of a feature that is worth magnifying
 
 
@@ -28,7 +29,7 @@ class Surrogate:
     """Learns the height of each position, and picks candidates by expected improvement.
 
     One model covers the whole box, and takes fine detail for noise. Another sees only the
-    neighbourhood of a good result, magnified. They take turns.
+    neighbourhood of a good result, magnified. The temper says how often it chooses.
     """
 
     def __init__(self, geometry: Geometry, rng: np.random.Generator) -> None:
@@ -60,7 +61,8 @@ class Surrogate:
             return None, descended
         is_turn_to_refine = self.ledger.n_expected % self._temper.refine_every == 0
         if is_turn_to_refine and len(ranks) >= _REFINE_FROM:
-            count = min(7 * self._geometry.box.dim // 2 + 11, len(ranks) // 2)
+            enough = 7 * self._geometry.box.dim // 2 + 11  # to learn each length scale
+            count = min(enough, len(ranks) // 2)
             near = self._nearest(self._draw_centre(ranks))[:count]
             shrunk = self._shrink(moves, near)
             if (index := self._pick(shrunk, self._judge_nearby(shrunk, near))) is not None:
@@ -106,7 +108,7 @@ class Surrogate:
         gain, doubt = self._wide_model.forecast(known, heights, leader, pending, queries)
         # Doubt is greatest in the corners, which are seldom best and teach the least.
         off_centre = np.abs(2 * queries[:, ~self._geometry.categorical] - 1)
-        edges = np.sum(off_centre**6, axis=1) * min(1, 5 / queries.shape[1])
+        edges = np.sum(off_centre**_EDGE_POWER, axis=1) * min(1, 5 / queries.shape[1])
         gain -= _EDGE_PENALTY * edges * doubt**2 / self._wide_model.learnt.amplitude
         return self._boldly(gain, doubt)
 
@@ -119,7 +121,7 @@ class Surrogate:
             known[near] / scale, heights, 0, pending / scale, queries / scale
         )
         # Follow the slope closely while that pays, and now and then to see if it pays again.
-        if near[0] >= len(known) - _STREAK or self.ledger.n_expected % 6 == 0:
+        if near[0] >= len(known) - _STREAK or self.ledger.n_expected % _CLOSE_EVERY == 0:
             return log_expected_improvement(gain, doubt / 2)
         return self._boldly(gain, doubt, self._temper.near_boldness)
 

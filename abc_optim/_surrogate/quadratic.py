@@ -1,4 +1,4 @@
-"""The last digits of a smooth minimum, which ranks cannot show."""
+"""The last digits of a smooth minimum, which a Gaussian process takes for noise."""
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
