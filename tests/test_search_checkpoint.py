@@ -12,9 +12,10 @@ import pytest
 from scipy.stats import loguniform, randint, uniform
 from search_probe import PLANE, Probe, X, make_search, raise_at, rows, tune
 from sklearn.linear_model import Ridge
+from sklearn.metrics import make_scorer
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import MinMaxScaler, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 from sklearn.tree import DecisionTreeRegressor
 
 from abc_optim._checkpoint.journal import Journal, read_journal
@@ -83,6 +84,7 @@ def test_another_path_through_the_space_discards_nothing(path):
 def test_every_kind_of_value_and_result_comes_back(path):
     def options():
         other = [None, (1, 2), {"k": 1}, Ridge(2), np.float32(0.1), lambda x: x, np.inf]
+        other += [np.timedelta64(1, "D"), np.longdouble(1) / 3]
         return {
             "space": [{"a": uniform(-1, 2), "other": other}, {"b": randint(1, 10**6)}],
             "scoring": lambda probe, X: {"z": probe.score(X), "y": 1},
@@ -152,6 +154,18 @@ def test_a_directory_serves_nested_cross_validation(tmp_path):
     Probe.fits.clear()
     assert cross_val_score(search, X, cv=3).tolist() == first.tolist()
     assert len(Probe.fits) == 3  # the refits
+
+
+def test_searches_that_differ_only_in_a_closure_keep_their_own_records(tmp_path):
+    def fit(feature_power, error_power):
+        model = Pipeline(
+            [("lift", FunctionTransformer(lambda X: X**feature_power)), ("model", Ridge())]
+        )
+        scorer = make_scorer(lambda y, guess: -np.mean(abs(y - guess) ** error_power))
+        search = make_search({"model__alpha": [1]}, model, scoring=scorer, checkpoint=tmp_path)
+        return search.fit(X, X[:, 0]).best_score_
+
+    assert len({fit(1, 1), fit(2, 1), fit(1, 2), fit(1, 1)}) == len(list(tmp_path.iterdir())) == 3
 
 
 def fit_the_recorded_search(path, n_iter):

@@ -35,6 +35,9 @@ class Draws:
         (stats.poisson(10**7), int),
         (stats.geom(0.3), int),
         (stats.zipf(2), int),
+        (stats.zipf(1.01), int),
+        (stats.logser(0.9999), int),
+        (stats.yulesimon(0.5), int),
         (stats.dlaplace(0.5), int),
     ],
 )
@@ -60,6 +63,8 @@ def test_loguniform_is_searched_on_a_log_scale():
         (stats.uniform(2, 0), [2]),
         (range(6, 0, -2), [6, 4, 2]),
         (np.array([3, 1, 3]), [3, 1]),
+        ([{1}, {1}, {2}], [{1}, {2}]),
+        (np.array([1, 2, 1], np.longdouble), [1, 2]),
         ((1, 1.0, True, "1", 1), [1, 1.0, True, "1"]),
         ([(4,), (4, 2), {0: 1}, None, (4, 2), {0: 1}], [(4,), (4, 2), {0: 1}, None]),
     ],
@@ -84,8 +89,26 @@ def test_overlapping_spaces_share_their_settings():
     assert sorted(column(search, "a")) == list(range(15))
 
 
+@pytest.mark.parametrize(
+    "pair",
+    [
+        [stats.rv_discrete(values=([1, 2, 3, odd, 5, 6], [1 / 6] * 6)) for odd in (4.0, 3.5)],
+        [stats.randint(10**10, 10**10 + 3), stats.randint(10**10 + 3, 10**10 + 7)],
+    ],
+)
+def test_similar_distributions_are_not_taken_for_one(pair):
+    assert len(column(tune([{"other": each} for each in pair]), "other")) == 7
+
+
+@pytest.mark.parametrize("kind", [range, stats.randint])
+@pytest.mark.parametrize("stop", [10_001, 10_011, 10**6, 10**12])
+def test_wide_integers_reach_both_ends(kind, stop):
+    space = SearchSpace({"a": kind(1, stop)}, 1)
+    assert [space.candidate_at(end).params["a"] for end in space.box.limits()] == [1, stop - 1]
+
+
 def test_a_huge_range_is_not_listed():
-    choices = range(10**15, 0, -7)
+    choices = range(10**30, 0, -7)
     assert all(value in choices for value in column(tune({"other": choices}), "other"))
 
 

@@ -81,7 +81,8 @@ class Choices:
         return value
 
     def encode(self, value: Any) -> Code:
-        return _plain(value) if is_number(value) else [self._first_index[identity(value)]]
+        is_plain = is_number(value) and not isinstance(value, np.longdouble)
+        return _plain(value) if is_plain else [self._first_index[identity(value)]]
 
     def decode(self, code: Code) -> Any:
         return self._given[code[0]] if isinstance(code, list) else self.own(code)
@@ -130,7 +131,8 @@ def _are_counts(numbers: Array, widths: Array) -> bool:
 
 def _on_a_log_scale(counts: Array, low: float, high: float) -> Array:
     """For a depth or a leaf size, 1 differs from 2 far more than 39 does from 40."""
-    logs = np.log1p((counts - counts[0]) / (counts[0] or counts[1]))
+    unit = counts[0] or counts[1]  # counts from 0 are moved up by one step
+    logs = np.log1p((counts - counts[0]) / unit)
     return np.interp(logs, logs[[0, -1]], [low, high])
 
 

@@ -1,5 +1,6 @@
 """Reading one entry of ``param_distributions``."""
 
+import math
 import reprlib
 from collections.abc import Collection, Mapping, Set
 from typing import Any
@@ -11,6 +12,7 @@ from ._values import is_number
 
 _MAX_LISTED = 10_000  # integers; a wider range is searched in its quantiles
 _NEGLIGIBLE = 1e-12  # probability
+_TAIL = 1e-4  # left out at each end, where a quantile may be infinite or an invalid value
 _MIN_DRAWS = 2048
 # The quantiles by which a distribution is recognized. None is on a step of a common discrete one.
 _PROBES = (0.0137, 0.1931, 0.4793, 0.7717, 0.9859)
@@ -19,7 +21,7 @@ _PROBES = (0.0137, 0.1931, 0.4793, 0.7717, 0.9859)
 def read_dimension(name: str, given: Any, n_iter: int) -> Dimension:
     if hasattr(given, "rvs"):
         try:
-            return _by_quantiles(given) if _has_quantiles(given) else _by_draws(given, n_iter)
+            return _by_formula(given) or _by_draws(given, n_iter)
         except (TypeError, ValueError) as error:
             raise ValueError(
                 f"The distribution for parameter {name!r} cannot be sampled; check its "
@@ -31,27 +33,42 @@ def read_dimension(name: str, given: Any, n_iter: int) -> Dimension:
             f"Parameter {name!r} needs a list of choices or a distribution with an rvs method; "
             f"got {reprlib.repr(given)}. Wrap a single value in a list."
         )
-    if not len(given):
+    if not (given if isinstance(given, range) else len(given)):  # len fails for a huge range
         raise ValueError(f"Parameter {name!r} has no choices; give it a non-empty list.")
-    if isinstance(given, range) and len(given) > _MAX_LISTED:
+    if isinstance(given, range) and given[_MAX_LISTED:]:
         return _by_index(given)
     return Choices(list(given))
 
 
-def _has_quantiles(given: Any) -> bool:
+def _by_formula(given: Any) -> Dimension | None:
+    """Lay a distribution out by its own probabilities, if it can tell them."""
     if not all(hasattr(given, method) for method in ("ppf", "cdf", "support")):
-        return False
-    return is_number(np.asarray(given.ppf(0.5))[()])  # not if it has vectors or bad arguments
-
-
-def _by_quantiles(given: Any) -> Dimension:
-    signature = [f"{number:.9g}" for number in (*given.support(), *given.ppf(_PROBES))]
+        return None
+    low, high = (np.asarray(end)[()] for end in given.support())
+    if not (is_number(low) and is_number(high)):  # it has vectors or bad arguments
+        return None
     if not hasattr(given, "pmf"):
-        return Quantiles(lambda share: float(given.ppf(share)), given.cdf, signature)
+        return _by_quantiles(given, float, _TAIL)
     values, weights = _tabulate(given)
-    if weights.sum() > 0.999:
+    size = float(high) - float(low) + 1
+    if weights.sum() > (0.999 if math.isinf(size) else 1 - 1e-9):
+        is_arbitrary = hasattr(getattr(given, "dist", given), "xk")
+        signature = [values, weights] if is_arbitrary else _signature(given)
         return Choices(values.tolist(), weights, signature)
-    return Quantiles(lambda share: int(given.ppf(share)), given.cdf, signature)
+    # SciPy may never finish its search for a quantile in a long tail.
+    return None if math.isinf(size) else _by_quantiles(given, int, min(_TAIL, 0.5 / size))
+
+
+def _by_quantiles(given: Any, kind: type[float], tail: float) -> Quantiles:
+    def value_at(share: float) -> float:
+        return kind(given.ppf(min(max(share, tail), 1 - tail)))
+
+    return Quantiles(value_at, given.cdf, _signature(given))
+
+
+def _signature(given: Any) -> list[str]:
+    digits = 17 if hasattr(given, "pmf") else 9  # a real quantile's last digits vary by platform
+    return [f"{number:.{digits}g}" for number in (*given.support(), *given.ppf(_PROBES))]
 
 
 def _tabulate(discrete: Any) -> tuple[Any, Any]:
@@ -81,8 +98,9 @@ def _by_draws(given: Any, n_iter: int) -> Choices:
 
 def _by_index(given: range) -> Quantiles:
     ascending = given if given.step > 0 else given[::-1]
+    last = ascending.index(ascending[-1])
     return Quantiles(
-        lambda share: ascending[int(share * len(ascending))],
+        lambda share: ascending[min(int(share * (last + 1)), last)],
         lambda value: (value - ascending.start) / (ascending.stop - ascending.start),
         (ascending.start, ascending.stop, ascending.step),
     )

@@ -17,8 +17,6 @@ from ._dimensions import Choices, Dimension
 from ._distributions import read_dimension
 from ._values import identity
 
-_TAIL = 1e-4  # left out at each end, where a quantile may be infinite or an invalid value
-
 Branch: TypeAlias = dict[str, Dimension]
 
 
@@ -60,7 +58,7 @@ class SearchSpace:
         )
         self.unordered = np.array([d.unordered for d in self._coordinates])
         self.categorical = np.array([flag for d in self._coordinates for flag in d.categorical])
-        lower = np.full(len(self._coordinates), _TAIL)
+        lower = np.zeros(len(self._coordinates))
         self.box = Box(lower, 1 - lower, np.zeros(len(lower), bool))
 
     def features(self, positions: Array) -> Array:
