@@ -63,7 +63,7 @@ def check_array(argument: str, given: Any, expected: str) -> Array:
     try:
         if np.asarray(given).dtype.kind in "biufO":
             if isinstance(given, np.ma.MaskedArray):  # np.array would reveal what is masked
-                given = given.astype(float).filled(np.nan)
+                given = np.ma.filled(given.astype(float), np.nan)
             return np.array(given, dtype=float)
     except (TypeError, ValueError, OverflowError):
         pass
