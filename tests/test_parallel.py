@@ -15,12 +15,15 @@ import joblib
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_worker
 from joblib.externals.loky import ProcessPoolExecutor
 from scipy import LowLevelCallable
 from scipy.optimize import NonlinearConstraint
 
 from abc_optim import METHODS, abc_minimize, read_checkpoint
+from abc_optim._evaluation import Evaluator, Purpose
+from abc_optim._space import parse_bounds
+from abc_optim._workers.dask import DaskWorkers
 
 BOUNDS = [(-2, 2)] * 3
 
@@ -272,6 +275,28 @@ if __name__ == "__main__":
 def test_a_scripts_function_goes_by_name_if_the_worker_knows_it_and_else_by_value(tmp_path):
     (script := tmp_path / "script.py").write_text(MAIN_SCRIPT)
     assert subprocess.check_output([sys.executable, script], text=True).split() == ["5.0", "0.0"]
+
+
+def test_quick_points_share_a_dask_task_and_slow_ones_are_handed_back(client, tmp_path):
+    def objective(x):
+        time.sleep(0.3 * (x[0] >= 0.9))
+        log_line(tmp_path, f"{get_worker().get_current_task()} {x[0]}")
+        return x[0]
+
+    def evaluate(values):
+        delivered = {}
+        workers.run(np.c_[values], Purpose.SEARCH, np.inf, delivered.__setitem__)
+        assert [delivered[index].value for index in range(len(values))] == values
+
+    evaluator = Evaluator(objective, (), parse_bounds([(0, 1)]), (), skips_errors=False)
+    workers = DaskWorkers(evaluator, client)
+    for values in ([0.0], [0.1] * 8, [0.9, 0.91, 0.92, 0.93]):
+        evaluate(values)
+    workers.close()
+    calls = [line.rsplit(maxsplit=1) for lines in read_logs(tmp_path).values() for line in lines]
+    assert len(calls) == 13
+    assert len({task for task, value in calls if value == "0.1"}) < 8
+    assert len({task for task, value in calls if float(value) >= 0.9}) == 4
 
 
 def test_a_dask_worker_dies_in_the_middle_of_a_run(tmp_path):
