@@ -1,6 +1,7 @@
 """A run that is resumed loses nothing, repeats nothing, and ends as if it had never stopped."""
 
 import errno
+import functools
 import os
 import random
 import shutil
@@ -262,6 +263,8 @@ def test_fingerprints_follow_content_only():
             *(lambda v: v + 1, lambda v: v + 2, lambda v: [u + 1 for u in v], lambda v: [*v]),
             *(lambda v, k=1: v**k, lambda v, k=2: v**k, lambda *, k=1: k, lambda *, k=2: k),
             *map(raise_to, (1, 2)),
+            *(functools.wraps(stats.zscore)(raise_to(k)) for k in (1, 2)),
+            *({0: 1}.get, {0: 5}.get, np.add.accumulate, np.multiply.accumulate),
         ]
 
     first, second = ([fingerprint(sample) for sample in samples()] for _ in range(2))

@@ -111,6 +111,7 @@ def test_every_kind_of_value_and_result_comes_back(path):
         ({"random_state": 1}, "random_state"),
         ({"method": "dabc"}, "method"),
         ({"initial_params": {"a": 1}}, "initial_params"),
+        ({"initial_params": {}}, "initial_params"),
         ({"return_train_score": True}, "return_train_score"),
         ({"fit": {"X": X[::-1]}}, "data"),
         ({"fit": {"X": X, "y": X}}, "data"),

@@ -10,6 +10,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import suppress
+from operator import attrgetter
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, TypeAlias
 
@@ -63,17 +64,30 @@ def _parts(value: Any, seen: _Seen, depth: int) -> Iterator[bytes | memoryview]:
         yield from [b"set", *sorted(each(value))]
     elif isinstance(value, FunctionType):
         yield from [value.__name__.encode(), *each(_particulars(value))]
+    elif isinstance(value, BuiltinFunctionType) and _is_bound(value):
+        yield from each([value.__name__, value.__self__])
     elif isinstance(value, type | BuiltinFunctionType | ModuleType | np.ufunc):
         yield value.__name__.encode()
     else:
         yield from [type(value).__name__.encode(), *each(_content(value))]
 
 
+def _is_bound(builtin: BuiltinFunctionType) -> bool:
+    return not (builtin.__self__ is None or isinstance(builtin.__self__, ModuleType))
+
+
+def _is_importable(function: FunctionType) -> bool:
+    if function.__module__ != "__main__":
+        with suppress(AttributeError, KeyError):
+            return attrgetter(function.__qualname__)(sys.modules[function.__module__]) is function
+    return False
+
+
 def _particulars(function: FunctionType) -> list[object]:
     """Return what tells a function from its namesakes, such as those that one loop makes."""
-    if "<" not in function.__qualname__ and function.__module__ != "__main__":
+    if _is_importable(function):
         return []  # it has none, and a library's new release should change nothing
-    parts: list[object] = [function.__code__] if function.__name__ == "<lambda>" else []
+    parts: list[object] = [function.__code__] if function.__code__.co_name == "<lambda>" else []
     parts += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # a variable that has no value yet

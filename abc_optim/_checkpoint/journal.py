@@ -176,7 +176,8 @@ def _check_identity(header: Mapping[str, Any], identity: Mapping[str, Any], path
     if differences:
         raise ValueError(
             f"The checkpoint {path!r} records a different problem: it differs in "
-            f"{' and '.join(differences)}. Repeat the original call, or choose another path."
+            f"{' and '.join(differences)}. Repeat the original call, or choose another path. "
+            "(A local function counts as changed if an object that it encloses has changed.)"
         )
 
 

@@ -3,7 +3,7 @@
 import json
 import numbers
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -24,13 +24,16 @@ def describe_search(
 ) -> dict[str, Any]:
     """Return, as JSON, what a record must share with a search for its scores to be of use."""
     signatures = [{name: d.signature for name, d in branch.items()} for branch in space.branches]
+    initial = search.initial_params
     is_seeded = isinstance(search.random_state, numbers.Integral)
     return {
         "data": fingerprint(data),
         "fit parameters": fingerprint(outline(metadata)),
         "estimator": fingerprint(outline(search.estimator)),
         "param_distributions": fingerprint(outline(signatures)),
-        "initial_params": fingerprint(outline(search.initial_params or None)),
+        "initial_params": fingerprint(
+            outline(initial if isinstance(initial, Mapping) else initial or None)
+        ),
         "cv": fingerprint([type(splitter), outline(getattr(splitter, "__dict__", None))]),
         "scoring": fingerprint(outline(search.scoring)),
         "error_score": search.error_score
