@@ -33,6 +33,7 @@ class Draws:
         (stats.randint(-(10**12), 10**12), int),
         (stats.randint(1, 40), int),
         (stats.poisson(10**7), int),
+        (stats.binom(10**8, 0.5), int),
         (stats.geom(0.3), int),
         (stats.zipf(2), int),
         (stats.zipf(1.01), int),
@@ -101,10 +102,12 @@ def test_similar_distributions_are_not_taken_for_one(pair):
 
 
 @pytest.mark.parametrize("kind", [range, stats.randint])
-@pytest.mark.parametrize("stop", [10_001, 10_011, 10**6, 10**12])
-def test_wide_integers_reach_both_ends(kind, stop):
-    space = SearchSpace({"a": kind(1, stop)}, 1)
-    assert [space.candidate_at(end).params["a"] for end in space.box.limits()] == [1, stop - 1]
+@pytest.mark.parametrize(
+    ("start", "stop"), [(1, 10_001), (1, 10_011), (1, 10**6), (0, 2**63 - 1), (-(2**62), 2**62)]
+)
+def test_wide_integers_reach_both_ends(kind, start, stop):
+    space = SearchSpace({"a": kind(start, stop)}, 1)
+    assert [space.candidate_at(end).params["a"] for end in space.box.limits()] == [start, stop - 1]
 
 
 def test_a_huge_range_is_not_listed():

@@ -49,11 +49,12 @@ def _by_formula(given: Any) -> Dimension | None:
         return None
     if not hasattr(given, "pmf"):
         return _by_quantiles(given, float, _TAIL)
+    family, size = getattr(given, "dist", given), float(high) - float(low) + 1
+    if getattr(family, "name", None) == "randint" and size > _MAX_LISTED:
+        return _by_index(range(int(low), int(high) + 1))  # its ppf rounds, and overflows
     values, weights = _tabulate(given)
-    size = float(high) - float(low) + 1
     if weights.sum() > (0.999 if math.isinf(size) else 1 - 1e-9):
-        is_arbitrary = hasattr(getattr(given, "dist", given), "xk")
-        signature = [values, weights] if is_arbitrary else _signature(given)
+        signature = [values, weights] if hasattr(family, "xk") else _signature(given)
         return Choices(values.tolist(), weights, signature)
     # SciPy may never finish its search for a quantile in a long tail.
     return None if math.isinf(size) else _by_quantiles(given, int, min(_TAIL, 0.5 / size))
