@@ -48,7 +48,7 @@ def _arrive(packed: bytes, text: str, is_fatal: bool) -> Failure:
     if isinstance(error, tuple):
         kind, args, state = error
         error = kind.__new__(kind)
-        error.args = args
+        object.__setattr__(error, "args", args)
         vars(error).update(state)
-    error.__cause__ = WorkerTraceback(f"\n{text}")
+    object.__setattr__(error, "__cause__", WorkerTraceback(f"\n{text}"))  # it may be frozen
     return Failure(error, is_fatal)

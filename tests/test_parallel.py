@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 import joblib
@@ -161,6 +162,19 @@ def test_an_exception_arrives_as_itself_with_the_best_point(processes):
     assert "in objective" in str(error.__cause__)
     assert error.result.fun == error.result.x @ error.result.x
     assert f"x = {error.result.x.tolist()}" in error.__notes__[0]
+
+
+def test_a_frozen_exception_arrives_as_itself():
+    @dataclass(frozen=True)
+    class FrozenError(Exception):
+        code: int
+
+    def objective(x):
+        raise FrozenError(7)
+
+    with pytest.raises(FrozenError) as caught:
+        abc_minimize(objective, BOUNDS, workers=2)
+    assert caught.value.code == 7
 
 
 @pytest.mark.parametrize("way", [{}, {"vectorized": True}, {"workers": map}, {"workers": 2}])
