@@ -74,8 +74,9 @@ def draw_seed(rng: Seed, seed: Seed = None) -> int:
     """Return the seed of a run's own generator, drawn from the user's source of randomness."""
     if rng is not None and seed is not None:
         raise TypeError("Give either rng or seed, not both: they mean the same.")
+    source: Any
     argument, source = ("rng", rng) if seed is None else ("seed", seed)
-    if source is None:  # as in SciPy, np.random.seed fixes an unseeded run
+    if source is None or source is np.random:  # as in SciPy, np.random.seed fixes an unseeded run
         return int.from_bytes(np.random.bytes(16), "little")
     if isinstance(source, np.random.RandomState):
         return int.from_bytes(source.bytes(16), "little")

@@ -173,3 +173,26 @@ def test_importing_the_package_loads_no_heavy_library():
     heavy = "{'sklearn', 'distributed', 'joblib', 'pandas'}"
     code = f"import sys, abc_optim.compat; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == []
+
+
+@pytest.mark.parametrize("bounds", [[(-2, 2)], Bounds(-2, 2)])
+def test_minimize_takes_one_pair_of_limits_for_all_variables(bounds):
+    result = minimize(rosen, [0, 9, 0], method=minimize_method, bounds=bounds, options={"rng": 0})
+    assert result.x == pytest.approx([1, 1, 1], abs=1e-4)
+
+
+@pytest.mark.parametrize("never", [{"tol": -1}, {"tol": 0, "atol": -1}])
+def test_a_negative_tolerance_never_stops_the_run(never):
+    assert differential_evolution(lambda x: 1.0, BOUNDS, maxiter=40, rng=0, **never).nit == 40
+
+
+def test_numpys_module_as_the_seed_and_an_iterator_as_the_bounds():
+    np.random.seed(0)
+    usual = differential_evolution(rosen, BOUNDS, maxiter=2)
+    np.random.seed(0)
+    assert differential_evolution(rosen, iter(BOUNDS), maxiter=2, seed=np.random).fun == usual.fun
+
+
+def test_a_misshapen_x0_is_not_called_outside():
+    with pytest.raises(ValueError, match=r"^Invalid x0. x0 must have one value for each"):
+        differential_evolution(rosen, BOUNDS, x0=[0, 0, 0])

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,7 @@ def differential_evolution(
     """
     _check_evolution(strategy, mutation)
     updating, vectorized = _override(updating, workers, vectorized)
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds  # it is read twice
     n_sources = _population_size(bounds, integrality, popsize, init, x0)
     adapter = _Adapter(func, callback, polish, disp, vectorized, tol, atol)
     result = abc_minimize(
@@ -87,8 +88,8 @@ def differential_evolution(
         x0=x0,
         init=init,
         maxiter=1000 if maxiter is None else maxiter,
-        tol=min(tol, DEFAULT_TOL),
-        atol=atol,
+        tol=min(max(tol, 0), DEFAULT_TOL),  # people give SciPy a negative one, never to stop
+        atol=max(atol, 0),
         constraints=constraints,
         integrality=integrality,
         polish=adapter.polish if callable(polish) else bool(polish),
@@ -139,8 +140,11 @@ def _population_size(
         parse_bounds(bounds)
         headline = "Invalid integrality"
         box = parse_bounds(bounds, integrality)
-        headline = "Some entries in x0 lay outside the specified bounds"
         if x0 is not None:
+            is_whole = np.atleast_1d(x0).shape == box.lower.shape
+            headline = (
+                "Some entries in x0 lay outside the specified bounds" if is_whole else "Invalid x0"
+            )
             check_point("x0", x0, box)
     except ValueError as error:
         raise ValueError(f"{headline}. {error}") from None
@@ -195,8 +199,8 @@ class _Adapter:
     ) -> None:
         self._func, self._polish, self._disp, self._vectorized = func, polish, disp, vectorized
         self._callback = None if callback is None else Callback(callback)
-        self._tol, self._atol = check_real("tol", tol, 0), check_real("atol", atol, 0)
-        self._uses_formula = tol is not _UNSET_TOL or self._atol > 0
+        self._tol, self._atol = check_real("tol", tol), check_real("atol", atol)
+        self._uses_formula = tol is not _UNSET_TOL or self._atol != 0
         self.watches_cycles = bool(self._uses_formula or self._callback or disp)
         self._n_calls = 0
         self._has_converged = False
@@ -251,7 +255,7 @@ class _Adapter:
             return 0.0
         with np.errstate(all="ignore"):
             allowed, spread = self._atol + self._tol * abs(energies.mean()), energies.std()
-            return float(allowed / spread) if spread else math.inf
+            return 0.0 if allowed < 0 else float(allowed / spread) if spread else math.inf
 
     def _recounted(self, result: OptimizeResult) -> OptimizeResult:
         if self._vectorized:

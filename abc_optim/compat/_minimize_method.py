@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
 from .._arguments import check_array, suggest
 from .._callback import takes_result
@@ -49,10 +49,11 @@ def minimize_method(
     for name in options.keys() - known:
         raise TypeError(f"Unknown option {name!r}. {suggest(name, sorted(known))}")
     guess = np.atleast_1d(check_array("x0", x0, "a sequence of numbers"))
-    if isinstance(bounds, Bounds):  # minimize lets one pair of limits stand for all variables
-        bounds = Bounds(*np.broadcast_arrays(bounds.lb, bounds.ub, guess)[:2])
     box = parse_bounds(bounds)
-    if guess.shape == box.lower.shape:
+    bounds = np.column_stack([box.lower, box.upper])
+    if box.n_variables == 1:  # minimize lets one pair of limits stand for all variables
+        bounds = bounds.repeat(len(guess), axis=0)
+    if guess.shape == (len(bounds),):
         guess = guess.clip(box.lower, box.upper)  # as minimize's own bounded methods do
     result = abc_minimize(
         fun,
