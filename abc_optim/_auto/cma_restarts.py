@@ -12,8 +12,9 @@ from .._core.types import Array
 from .._solvers.cma.cmaes import CMAES
 from .._solvers.cma.covariance import DiagonalCovariance, FullCovariance
 from .._solvers.local.hessian import LARGEST_DENSE_DIM
-from .scheduler import Incumbent
-from .strategy import Restart, RestartStrategy
+from .minima import KnownMinima
+from .scheduler import Incumbent, Restart
+from .strategy import RestartStrategy
 
 # Derived.
 _MOST_NUMBERS = 2**22  # in one generation: 32 MB
@@ -30,44 +31,20 @@ _OPTIMISM = 4  # times the recent spread of values: the most that a restart may 
 _LEADING_SHARE, _SHARE = 1, 0.6
 _CONFIRMED_SHARE = 0.3  # once restarts agree on a best value that another strategy found
 _NEAR_LEADING_SHARE, _NEAR_SHARE = 0.5, 0.04
+# Chosen: as their sizes double, so many restarts fill 512 workers in 10 variables.
+_MOST_AT_ONCE = 4
 
 
-class IPOP(RestartStrategy):
-    """Search the whole box, with twice the population on each restart, as IPOP-CMA-ES does."""
-
-    def share(self) -> float:
-        if not self.holds_best and self.minima.confirmations()[0] > 1:
-            return _CONFIRMED_SHARE
-        return _LEADING_SHARE if self.holds_best or not self.n_restarts else _SHARE
-
-    def start(self) -> Restart:
-        context, dim = self.context, self.context.box.dim
-        box, transform = context.box, None
-        knees = context.draw_knees(logarithmic=self.n_restarts % 2 == 1)
-        if knees.any():
-            transform = TransformedSearch(box, box.limits()[0], np.arange(dim), knees)
-            box = _box_like(box, *transform.inner_limits())
-        size = max(_WIDE_SIZE * _usual_size(dim), context.n_sources)
-        size *= 2 ** min(self.n_restarts, _MOST_DOUBLINGS)
-        mean = box.from_unit(context.generator.uniform(*_WIDE_MEANS, dim))
-        low, high = box.limits()
-        cmaes = self._launch(box, mean, _WIDE_DEVIATION * (high - low), size)
-        if transform:
-            transform.inner = cmaes
-        return Restart(transform or cmaes, Incumbent(dim), is_independent=True)
-
-    def _launch(self, box: Box, mean: Array, deviations: Array, size: float) -> CMAES:
-        kind = FullCovariance if box.dim <= LARGEST_DENSE_DIM else DiagonalCovariance
-        size = max(min(size, _MOST_NUMBERS // box.dim), _SMALLEST_SIZE)
-        covariance = kind(deviations)
-        self._cmaes = CMAES(box, self.context.rng, mean, covariance, 2 * int(size / 2))
-        self._window = _WINDOW + _WINDOW_SAMPLES * box.dim / size
+class _CMARestart(Restart):
+    def __init__(self, cmaes: CMAES, dim: int, size: float, minima: KnownMinima) -> None:
+        super().__init__(cmaes, Incumbent(dim))
+        self._cmaes, self._minima = cmaes, minima
+        self._window = _WINDOW + _WINDOW_SAMPLES * dim / size
         self._medians: deque[tuple[int, float]] = deque()  # by generation
         self._best_median = (math.nan, math.inf)
         self._stalled_since = self._n_coolings = 0
-        return self._cmaes
 
-    def should_stop(self, incumbent: Incumbent) -> bool:
+    def should_stop(self) -> bool:
         leader, median = self._cmaes.last_generation()
         self._cool_if_stalled(median)
         if self._n_coolings > _MOST_COOLINGS:
@@ -76,7 +53,8 @@ class IPOP(RestartStrategy):
         # On a constraint's edge half the samples may be infeasible, and say nothing of values.
         is_comparable = (median[1] > 0) == (leader[1] > 0)
         reach = self._recent_highest(_merit(median) if is_comparable else value) - value
-        return reach <= _ROUNDING * abs(value) or self.minima.is_futile(incumbent, reach, _OPTIMISM)
+        is_flat = reach <= _ROUNDING * abs(value)
+        return is_flat or self._minima.is_futile(self.incumbent, reach, _OPTIMISM)
 
     def _cool_if_stalled(self, median: tuple[float, float]) -> None:
         """Shrink the step size if the median has not improved for a window of generations."""
@@ -98,6 +76,41 @@ class IPOP(RestartStrategy):
         return max(value for _, value in medians) if medians[0][0] <= horizon else math.inf
 
 
+class IPOP(RestartStrategy):
+    """Search the whole box, with twice the population on each restart, as IPOP-CMA-ES does."""
+
+    def share(self) -> float:
+        if not self.holds_best and self.minima.confirmations()[0] > 1:
+            return _CONFIRMED_SHARE
+        return _LEADING_SHARE if self.holds_best or not self.n_finished else _SHARE
+
+    def most_restarts(self) -> float:
+        return _MOST_AT_ONCE
+
+    def start(self) -> Restart:
+        context, dim = self.context, self.context.box.dim
+        box, transform = context.box, None
+        knees = context.draw_knees(logarithmic=self.n_started % 2 == 1)
+        if knees.any():
+            transform = TransformedSearch(box, box.limits()[0], np.arange(dim), knees)
+            box = _box_like(box, *transform.inner_limits())
+        size = max(_WIDE_SIZE * _usual_size(dim), context.n_sources)
+        size *= 2 ** min(self.n_started, _MOST_DOUBLINGS)
+        mean = box.from_unit(context.generator.uniform(*_WIDE_MEANS, dim))
+        low, high = box.limits()
+        restart = self._launch(box, mean, _WIDE_DEVIATION * (high - low), size)
+        restart.is_independent = True
+        if transform:
+            transform.inner, restart.search = restart.search, transform
+        return restart
+
+    def _launch(self, box: Box, mean: Array, deviations: Array, size: float) -> Restart:
+        kind = FullCovariance if box.dim <= LARGEST_DENSE_DIM else DiagonalCovariance
+        size = max(min(size, _MOST_NUMBERS // box.dim), _SMALLEST_SIZE)
+        cmaes = CMAES(box, self.context.rng, mean, kind(deviations), 2 * int(size / 2))
+        return _CMARestart(cmaes, box.dim, size, self.minima)
+
+
 class LocalCMA(IPOP):
     """Search around the best point with a small population, at a scale drawn for each restart."""
 
@@ -112,8 +125,7 @@ class LocalCMA(IPOP):
         deviations = (
             math.exp(context.generator.uniform(*np.log(_NEAR_DEVIATIONS))) * self.minima.extent()
         )
-        cmaes = self._launch(context.box, self.minima.best.position(), deviations, size)
-        return Restart(cmaes, Incumbent(dim))
+        return self._launch(context.box, self.minima.best.position(), deviations, size)
 
 
 def _merit(score: tuple[float, float]) -> float:

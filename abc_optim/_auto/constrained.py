@@ -4,16 +4,19 @@ from functools import partial
 
 import numpy as np
 
+from .._core.types import Array
 from .._models.interpolation import Samples
 from .._solvers.sqp.sqp import LARGEST_DIM, ModelSQP
-from .scheduler import Incumbent
-from .strategy import Context, Restart, RestartStrategy
+from .scheduler import Incumbent, Restart
+from .strategy import Context, RestartStrategy
 
 # Fitted on benchmarks/simulated_constraints.py.
 _RADIUS, _REFINING_RADIUS = 0.2, 0.05  # of the box
 _HEAD_START = 100  # proposals for each variable that it has to itself
 _OPTIMISM = 30
 _LEADING_SHARE, _SHARE = 1.6, 0.2
+# Chosen: a restart proposes one point at a time, and all share one store of samples.
+_MOST_AT_ONCE = 4
 
 
 class ConstrainedMultistart(RestartStrategy):
@@ -26,6 +29,8 @@ class ConstrainedMultistart(RestartStrategy):
         super().__init__(context)
         self.samples = Samples()
         self._refined = (np.nan, np.inf)
+        self._searches: list[ModelSQP] = []  # that are running
+        self._from_best: Restart | None = None  # the latest
 
     @property
     def is_usable(self) -> bool:
@@ -35,19 +40,34 @@ class ConstrainedMultistart(RestartStrategy):
     def is_urgent(self) -> bool:
         return self.is_usable and self.n_proposals < _HEAD_START * self.context.box.dim
 
+    def take(self, position: Array, sample: Array) -> None:
+        """Among many workers, far samples would push those that the models need out of store."""
+        is_choosy = self.context.width > 1 and self._searches
+        if not is_choosy or any(search.is_near(position) for search in self._searches):
+            self.samples.add(position, sample)
+
     def share(self) -> float:
         return _LEADING_SHARE if self.holds_best else _SHARE
 
+    def most_restarts(self) -> float:
+        return _MOST_AT_ONCE
+
     def start(self) -> Restart:
         box, best = self.context.box, self.minima.best
-        is_refining = not self.n_restarts or self.minima.has_improved_on(self._refined)
+        is_new = not self.n_started or self.minima.has_improved_on(self._refined)
+        is_refining = is_new and self._from_best not in self.restarts
         incumbent = best.successor() if is_refining else Incumbent(box.dim)
         start = best.position() if is_refining else self.context.draw_position()
-        radius = _REFINING_RADIUS if is_refining and self.n_restarts else _RADIUS
+        radius = _REFINING_RADIUS if is_refining and self.n_started else _RADIUS
         is_futile = partial(self.minima.is_futile, incumbent, optimism=_OPTIMISM)
         search = ModelSQP(box, self.samples, start, radius, self.minima.extent(), is_futile)
-        return Restart(search, incumbent, is_independent=not (is_refining and self.n_restarts))
+        self._searches.append(search)
+        restart = Restart(search, incumbent, is_independent=not (is_refining and self.n_started))
+        if is_refining:
+            self._from_best = restart
+        return restart
 
     def finish(self, restart: Restart) -> None:
+        del self._searches[self.restarts.index(restart)]
         super().finish(restart)
         self._refined = self.minima.best.score()

@@ -2,10 +2,9 @@
 
 import math
 
-from .._core.search import Search
 from .._solvers.brent_step import BrentSTEP
-from .scheduler import Incumbent
-from .strategy import Context, Restart, RestartStrategy
+from .scheduler import Incumbent, Restart
+from .strategy import Context, RestartStrategy
 
 # Fitted on BBOB.
 _TEST_AFTER = 5  # proposals for each variable, unless a restart ends before
@@ -16,28 +15,27 @@ class SeparableStrategy(RestartStrategy):
     """Make a single restart, which is three evaluations long unless the objective is separable."""
 
     priority = 1
-    shares_turns = False
+    shares_turns = ends_at_minima = False
     brent_step: BrentSTEP | None = None
 
     def is_urgent(self) -> bool:
         best = self.minima.best
         is_due = best.n_offers >= _TEST_AFTER * self.context.box.dim or self.minima.n_finished > 0
-        return not self.n_restarts and is_due and best.violation == 0 and math.isfinite(best.value)
+        return not self.n_finished and is_due and best.violation == 0 and math.isfinite(best.value)
 
     def start(self) -> Restart:
-        box, best = self.context.box, self.minima.best
-        self.brent_step = BrentSTEP(box, best.position(), best.value, self.context.generator)
-        return Restart(self.brent_step, Incumbent(box.dim), ends_at_minimum=False)
+        context, box, best = self.context, self.context.box, self.minima.best
+        start = best.position()
+        self.brent_step = BrentSTEP(box, start, best.value, context.generator, context.width)
+        return Restart(self.brent_step, Incumbent(box.dim))
 
 
 class ColonyStrategy(RestartStrategy):
     """The colony itself, whose one restart never ends."""
 
-    def __init__(
-        self, context: Context, colony: Search, incumbent: Incumbent, separable: SeparableStrategy
-    ) -> None:
+    def __init__(self, context: Context, colony: Restart, separable: SeparableStrategy) -> None:
         super().__init__(context)
-        self._only_restart = Restart(colony, incumbent)
+        self._only_restart = colony
         self._separable = separable
 
     def start(self) -> Restart:

@@ -1,7 +1,6 @@
 """The strategies that restart a local search."""
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,8 +9,8 @@ from .._core.transform import TransformedSearch
 from .._core.types import Array
 from .._solvers.local.bfgs import StepStats
 from .._solvers.local.local_search import LocalSearch, natural_scales
-from .scheduler import Incumbent
-from .strategy import Context, Restart, RestartStrategy
+from .scheduler import Incumbent, Restart
+from .strategy import Context, RestartStrategy
 
 # Fitted on BBOB, NIST and benchmarks/everyday.py.
 _HEAD_START = 200  # proposals for each variable that the first descent has to itself
@@ -33,6 +32,15 @@ _LEVEL = 1e3  # times the precision: as low as a rival
 _FREE_REPEATS, _REPEAT_POWER = 2, 3  # how the share falls with confirmations
 _EARLY_ALLOWANCE, _ALLOWANCE = 0.08, 0.15  # for refinement, while the finder works and after
 _OVERDRAFT = 50  # proposals for each variable, to finish a refinement
+# Fitted on benchmarks/asynchronous.py in 15 to 30 variables.
+_LARGEST_FED_MODEL = 20  # variables, for a trust region with a worker for each
+# Chosen, so that the line stays short.
+_MOST_AT_ONCE = 64
+
+
+class _Descent(Restart):
+    local: LocalSearch
+    hopped_from: Array | None = None
 
 
 class _Descents(RestartStrategy):
@@ -43,11 +51,13 @@ class _Descents(RestartStrategy):
 
     def finish(self, restart: Restart) -> None:
         super().finish(restart)
-        assert self._search
-        self.minima.note_noise(self._search.noise, restart.incumbent.value)
+        assert isinstance(restart, _Descent)
+        self.minima.note_noise(restart.local.noise, restart.incumbent.value)
 
     def _uses_model(self, dim: int) -> bool:
-        """A trust region saves evaluations, but costs time and has little to do in parallel."""
+        """A trust region saves evaluations, but costs time and has little to do in batches."""
+        if self.context.width > 1:
+            return dim <= max(min(self.context.width, _LARGEST_FED_MODEL), _LARGEST_MODEL)
         if dim > _LARGEST_MODEL:
             return False
         if self._search and self._search.is_parallel:
@@ -69,17 +79,21 @@ class _Descents(RestartStrategy):
         start: Array,
         radius: float | Array,
         known: Incumbent | None = None,
-    ) -> Restart:
+    ) -> _Descent:
         """`radius` is that of a trust region, as a share of the box."""
         dim, (low, high) = self.context.box.dim, transform.inner_limits()
         incumbent = known or Incumbent(dim)
         is_futile = partial(self.minima.is_futile, incumbent, optimism=_OPTIMISM)
         score = known.score() if known else None
         radii = radius * (high - low) if self._uses_model(len(start)) else None
-        search = LocalSearch(low, high, start, score, is_futile, self._stats, radii)
+        search = LocalSearch(
+            low, high, start, score, is_futile, self._stats, radii, self.context.rng
+        )
         transform.inner = self._search = search
         is_needed = np.any(transform.knees) or len(start) < dim
-        return Restart(transform if is_needed else search, incumbent)
+        descent = _Descent(transform if is_needed else search, incumbent)
+        descent.local = search
+        return descent
 
     def _descend_from_best(self, radius: float, *, is_relative: bool) -> Restart:
         best = self.minima.best
@@ -96,11 +110,10 @@ class Multistart(_Descents):
         super().__init__(context)
         self._rivals = rivals
         self._hop_deviation = _FIRST_HOP
-        self._hopped_from: Array | None = None
 
     def is_urgent(self) -> bool:
         has_head_start = self.n_proposals < _HEAD_START * self.context.box.dim
-        return not self.n_restarts and has_head_start and not self._stats.has_kinks()
+        return not self.n_finished and has_head_start and not self._stats.has_kinks()
 
     def share(self) -> float:
         """Keep a large share for as long as descents get as low as the rivals do."""
@@ -115,9 +128,12 @@ class Multistart(_Descents):
         repeats = max(minima.confirmations()[1] - _FREE_REPEATS, 0) / (minima.n_independent + 1)
         return max(_LEADING_SHARE * (1 - repeats) ** _REPEAT_POWER, _CONFIRMED_SHARE)
 
+    def most_restarts(self) -> float:
+        return min(self.context.width / (self.context.box.dim + 1), _MOST_AT_ONCE)
+
     def start(self) -> Restart:
-        if not self.n_restarts:
-            return replace(self._start_first(), is_independent=True)
+        if not self.n_started:
+            return _independent(self._start_first())
         rng, minima = self.context.generator, self.minima
         logarithmic, lot = rng.random() < _LOGARITHMIC, rng.random()
         # Until restarts end in different minima, there is nothing to hop between.
@@ -127,8 +143,8 @@ class Multistart(_Descents):
             if lot < _HOPS + _PARTIAL_REDRAWS:
                 return self._redraw_a_part(logarithmic)
         transform = self._transform(self.context.draw_position(), logarithmic=logarithmic)
-        restart = self._descend(transform, rng.uniform(*transform.inner_limits()), _RADIUS)
-        return replace(restart, is_independent=True)
+        start = rng.uniform(*transform.inner_limits())
+        return _independent(self._descend(transform, start, _RADIUS))
 
     def _start_first(self) -> Restart:
         context = self.context
@@ -143,25 +159,25 @@ class Multistart(_Descents):
 
     def finish(self, restart: Restart) -> None:
         super().finish(restart)
-        if self._hopped_from is not None:
-            fell_back = self.minima.share_a_region(restart.incumbent.position(), self._hopped_from)
+        assert isinstance(restart, _Descent)
+        if (origin := restart.hopped_from) is not None:
+            fell_back = self.minima.share_a_region(restart.incumbent.position(), origin)
             deviation = self._hop_deviation * (_HOP_GROWTH if fell_back else _HOP_DECAY)
             self._hop_deviation = min(max(deviation, _SHORTEST_HOP), _LONGEST_HOP)
-            self._hopped_from = None
 
     def _hop(self, logarithmic: bool) -> Restart:
         """Good minima tend to lie near each other, so start a random step away from the best."""
         rng, best = self.context.generator, self.minima.best.position()
-        self._hopped_from = best
         deviation = self._hop_deviation * _HOP_SPREAD ** rng.uniform(-1, 1)
         transform = self._transform(self._with_nearby_integers(best), logarithmic=logarithmic)
         low, high = transform.inner_limits()
         steps = deviation * rng.normal(size=len(low))
         fractions = (transform.to_inner(best) - low) / np.where(high > low, high - low, 1) + steps
         reflected = abs((fractions + 1) % 2 - 1)
-        return self._descend(
-            transform, (low + reflected * (high - low)).clip(low, high), _HOP_RADIUS
-        )
+        start = (low + reflected * (high - low)).clip(low, high)
+        descent = self._descend(transform, start, _HOP_RADIUS)
+        descent.hopped_from = best
+        return descent
 
     def _with_nearby_integers(self, position: Array) -> Array:
         """The next value of an integer is often better only once the reals have followed it."""
@@ -194,7 +210,7 @@ class Refinement(_Descents):
 
     def is_urgent(self) -> bool:
         total = self.minima.best.n_offers
-        if self.restart:
+        if self.restarts:
             return self.n_proposals < _ALLOWANCE * total + _OVERDRAFT * self.context.box.dim
         finder = next((strategy for strategy in self._finders if strategy.holds_best), None)
         if finder is None or not self.minima.has_improved_on(self._finished):
@@ -208,3 +224,8 @@ class Refinement(_Descents):
     def finish(self, restart: Restart) -> None:
         super().finish(restart)
         self._finished = restart.incumbent.score()
+
+
+def _independent(restart: Restart) -> Restart:
+    restart.is_independent = True
+    return restart

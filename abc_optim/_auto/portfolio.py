@@ -1,4 +1,4 @@
-"""The portfolio: which strategy gets the next turn."""
+"""The portfolio: which strategy gets the next turn, or the next worker."""
 
 import math
 from collections.abc import Collection
@@ -13,8 +13,8 @@ from .constrained import ConstrainedMultistart
 from .coordinate import ColonyStrategy, SeparableStrategy
 from .minima import KnownMinima
 from .multistart import Multistart, Refinement
-from .scheduler import Scheduler
-from .strategy import Context, Restart, RestartStrategy
+from .scheduler import Restart, Scheduler
+from .strategy import Context, RestartStrategy
 
 # Derived: a generation of differential_evolution, so that maxiter means about the same.
 _CYCLE = 15  # proposals for each variable
@@ -31,12 +31,18 @@ _LOOSENESS = 1e7  # times tol, so that the default is what the portfolio counts 
 _FEW_VARIABLES = 8  # with fewer, restarts cover the box sooner, so confirmation counts for more
 _FEWEST_VARIABLES = 2  # that patience counts
 _LEAST_PATIENCE = 300  # proposals
+# Chosen, for restarts that run at once.
+_USEFUL_WIDTH = 8  # workers for each variable: patience lasts as long as it would with so many
+_LONGEST_LEAD = 100  # proposals for each worker or variable, beyond a strategy's share
 
 
 class Portfolio(Scheduler):
     """A turn lasts one cycle, or until the strategy's restart ends.
 
     It goes to the first strategy with urgent work, or else to the one furthest behind its share.
+
+    Restarts that run at once line up in the same order, but the one that found the best point comes
+    right after the urgent ones. The line ends at the first strategy that may start another.
     """
 
     def __init__(self, colony: Colony, foragers: Collection[str]) -> None:
@@ -50,8 +56,8 @@ class Portfolio(Scheduler):
         self._by_urgency = sorted(self._strategies, key=lambda each: each.priority, reverse=True)
         # Proposals, each divided by the share at the time.
         self._used = {strategy: 0.0 for strategy in self._strategies if strategy.shares_turns}
-        self._working: RestartStrategy | None = None
-        self._is_urgent_turn = False
+        self._urgent: list[Restart] = []  # whose proposals do not count towards a share
+        self._starter: RestartStrategy | None = None  # of the next restart, if the whole line waits
         self._turn_start = (0, self.best.score())
 
     def plan_opening(self, x0: Array | None, *, is_default_start: bool) -> None:
@@ -69,7 +75,7 @@ class Portfolio(Scheduler):
         has_reals = not np.all(context.box.is_integer)
         if "employed" in foragers or not (strategies or has_reals):  # BFGS cannot move integers
             separable = SeparableStrategy(context)
-            colony = ColonyStrategy(context, self.colony, self.colony_best, separable)
+            colony = ColonyStrategy(context, self.colony_restart, separable)
             strategies += [separable, colony]
         if "scouts" in foragers and has_reals:
             multistart = Multistart(context, rivals=wide)
@@ -80,38 +86,90 @@ class Portfolio(Scheduler):
     def next_turn(self) -> None:
         self._minima.note_first_value()
         self._context.opens_early = self.is_opening
-        if self._working and self._working.restart:
-            self._review(self._working, self._working.restart)
+        if self.active.strategy:
+            self._review(self.active)
         urgent = next((each for each in self._by_urgency if each.is_urgent()), None)
-        self._is_urgent_turn = urgent is not None
         strategy = urgent or min(self._used, key=self._used.__getitem__)
-        strategy.restart = strategy.restart or strategy.start()
-        self._working = strategy
-        self.assign(strategy.restart.search, strategy.restart.incumbent)
+        self.active = strategy.restarts[0] if strategy.restarts else self._start(strategy)
+        self._urgent = [self.active] if urgent else []
         self._turn_start = (self.best.n_offers, self.best.score())
 
-    def _review(self, strategy: RestartStrategy, restart: Restart) -> None:
+    def _review(self, restart: Restart) -> None:
         n_offers, score = self._turn_start
-        n_proposals = max(self.best.n_offers - n_offers, 1)
+        self._charge(restart, max(self.best.n_offers - n_offers, 1))
+        if self._minima.has_improved_on(score):
+            self._credit(restart.strategy)
+        if self.has_finished or restart.should_stop():
+            self.end(restart)
+
+    def line_up(self) -> None:
+        self._minima.note_first_value()
+        self._context.width = self.width.value()
+        self._review_line()
+        urgent = [each for each in self._by_urgency if each.is_urgent()]
+        line = [min(each.restarts or [self._start(each)], key=_rank) for each in urgent]
+        self._urgent = line.copy()
+        if self.finder and self._may_lead(self.finder):
+            line.append(self.finder)
+        self.line, self._starter = line, None
+        for strategy in sorted(self._used, key=self._used.__getitem__):
+            line += sorted(strategy.restarts, key=_rank)
+            if len(strategy.restarts) < max(strategy.most_restarts(), 1):
+                self._starter = strategy
+                return
+
+    def lengthen_line(self) -> None:
+        self.line.append(self._start(self._starter) if self._starter else self.colony_restart)
+        self.until_line_up = 1
+
+    def _review_line(self) -> None:
+        for restart in self.line:
+            if restart.n_uncharged and restart.strategy:
+                self._charge(restart, restart.n_uncharged)
+                restart.n_uncharged = 0
+        if self.finder and self._minima.has_improved_on(self._turn_start[1]):
+            self._turn_start = (self.best.n_offers, self.best.score())
+            self._credit(self.finder.strategy)
+
+    def _may_lead(self, restart: Restart) -> bool:
+        """The colony never waits, so nobody behind it would get a worker."""
+        if restart is self.colony_restart or restart.id not in self.running:
+            return False
+        lead = self._used.get(restart.strategy, math.inf) - min(self._used.values())
+        return lead < _LONGEST_LEAD * max(self._context.width, self._context.box.dim)
+
+    def _start(self, strategy: RestartStrategy) -> Restart:
+        restart = strategy.start()
+        restart.strategy = strategy
+        strategy.restarts.append(restart)
+        self.enrol(restart)
+        return restart
+
+    def _charge(self, restart: Restart, n_proposals: int) -> None:
+        strategy = restart.strategy
         strategy.n_proposals += n_proposals
-        if not self._is_urgent_turn:
+        if restart not in self._urgent:
             self._used[strategy] += n_proposals / strategy.share()
-        if not isinstance(strategy, Refinement) and self._minima.has_improved_on(score):
-            for other in self._strategies:
-                other.holds_best = other is strategy
-        if self.has_finished or strategy.should_stop(restart.incumbent):
-            self.retire()
-            strategy.finish(restart)
-            if restart.ends_at_minimum:
-                self._minima.enter(restart.incumbent, is_independent=restart.is_independent)
-            if isinstance(strategy, Multistart | Refinement | ConstrainedMultistart):
-                self._minima.note_end(restart.incumbent)
-            if restart.incumbent.score() == self.best.score():
-                self.share_with_colony(restart.incumbent)
+
+    def _credit(self, finder: RestartStrategy | None) -> None:
+        if finder and not isinstance(finder, Refinement):
+            for strategy in self._strategies:
+                strategy.holds_best = strategy is finder
+
+    def end(self, restart: Restart) -> None:
+        strategy, incumbent = restart.strategy, restart.incumbent
+        self.retire(restart)
+        strategy.finish(restart)
+        if strategy.ends_at_minima:
+            self._minima.enter(incumbent, is_independent=restart.is_independent)
+        if isinstance(strategy, Multistart | Refinement | ConstrainedMultistart):
+            self._minima.note_end(incumbent)
+        if incumbent.score() == self.best.score():
+            self.share_with_colony(incumbent)
 
     def inform(self, position: Array, sample: Array) -> None:
         constrained = self._constrained
-        constrained.samples.add(position, sample)
+        constrained.take(position, sample)
         if constrained.is_usable and constrained in self._strategies:
             self._used.setdefault(constrained, min(self._used.values()))
 
@@ -119,11 +177,17 @@ class Portfolio(Scheduler):
         return self._minima.local_minima()
 
     def patience(self) -> int:
+        """More workers than a restart can use make it no faster, so the wait grows with them."""
+        crowding = self._context.width / (_USEFUL_WIDTH * self._size())
+        return int(self._serial_patience() * max(crowding, 1))
+
+    def _size(self) -> float:
+        return max(self._context.box.dim, _FEWEST_VARIABLES, self._context.n_sources / _CYCLE)
+
+    def _serial_patience(self) -> int:
         """Wait longer, the less the independent restarts agree."""
         n_values, n_places = self._minima.confirmations()
-        n_restarts = self._minima.n_independent
-        context = self._context
-        size = max(context.box.dim, _FEWEST_VARIABLES, context.n_sources / _CYCLE)
+        n_restarts, size = self._minima.n_independent, self._size()
         if n_places >= _CONFIRMING:
             per_variable = _CONFIRMED_PATIENCE if n_places < n_restarts else _UNANIMOUS_PATIENCE
             return max(int(per_variable * size * min(size / _FEW_VARIABLES, 1)), _LEAST_PATIENCE)
@@ -138,3 +202,8 @@ class Portfolio(Scheduler):
     def details(self) -> dict[str, Any]:
         has_answer = self.best.violation == 0 and math.isfinite(self.best.value)
         return {"n_confirmations": max(self._minima.confirmations()[0], int(has_answer))}
+
+
+def _rank(restart: Restart) -> tuple[float, float]:
+    value, violation = restart.incumbent.score()
+    return violation, math.inf if math.isnan(value) else value

@@ -1,7 +1,10 @@
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.search import Search
+from .._core.width import Width
 
 class Incumbent:
     value: float
@@ -14,17 +17,36 @@ class Incumbent:
     def is_near(self, other: Incumbent, relative: float, limits: NDArray[np.float64]) -> bool: ...
     def position(self) -> NDArray[np.float64]: ...
 
+class Restart:
+    search: Search
+    incumbent: Incumbent
+    strategy: Any
+    id: int
+    n_uncharged: int
+    is_independent: bool
+    def __init__(
+        self, search: Search, incumbent: Incumbent, is_independent: bool = False
+    ) -> None: ...
+    def should_stop(self) -> bool: ...
+
 class Scheduler(Search):
     colony: Search
-    active: Search
+    colony_restart: Restart
+    active: Restart
+    finder: Restart | None
     best: Incumbent
-    colony_best: Incumbent
-    active_best: Incumbent
+    until_line_up: int
     has_finished: bool
     is_opening: bool
+    running: dict[int, Restart]
+    line: list[Restart]
+    width: Width
     def __init__(self, colony: Search, dim: int, cycle_length: int) -> None: ...
     def open_early(self, n_sources: int) -> None: ...
     def next_turn(self) -> None: ...
-    def assign(self, search: Search, incumbent: Incumbent) -> None: ...
-    def retire(self) -> None: ...
+    def line_up(self) -> None: ...
+    def lengthen_line(self) -> None: ...
+    def end(self, restart: Restart) -> None: ...
+    def enrol(self, restart: Restart) -> None: ...
+    def retire(self, restart: Restart) -> None: ...
     def share_with_colony(self, incumbent: Incumbent) -> None: ...

@@ -1,4 +1,4 @@
-"""Several searches that take turns on one budget."""
+"""Several searches that share one budget."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .._core.search cimport (
     CYCLE_END, FINISHED, PROPOSED, WAITING, Search, Ticket, pop_route, push_route
 )
 from .._core.state cimport Stateful
+from .._core.width cimport Width
 
 
 cdef enum:
@@ -18,6 +19,8 @@ cdef enum:
 # Earlier cycles are shorter, each half the next, because one descent can solve a problem within
 # a full cycle and a callback should see that happen.
 cdef long long FULL_FROM_CYCLE = 12  # fitted on SciPy's tests of differential_evolution
+# Fitted on CPU time.
+cdef long long LINE_UPS = 8  # while each worker takes one point
 
 
 cdef class Incumbent(Stateful):
@@ -32,12 +35,15 @@ cdef class Incumbent(Stateful):
         self.coordinates = np.full(dim, np.nan)
         self.value, self.violation = NAN, INFINITY
 
-    cdef void offer(self, const double* position, Score score) noexcept nogil:
-        if self.n_offers == 0 or is_better(score, Score(self.value, self.violation)):
+    cdef bint offer(self, const double* position, Score score) noexcept nogil:
+        """Tell whether it is the best."""
+        cdef bint is_best = not self.n_offers or is_better(score, Score(self.value, self.violation))
+        if is_best:
             memcpy(&self.coordinates[0], position, self.coordinates.shape[0] * sizeof(double))
             self.value, self.violation = score.value, score.violation
             self.n_improvements += self.n_offers > 0
         self.n_offers += 1
+        return is_best
 
     def score(self):
         return self.value, self.violation
@@ -63,13 +69,32 @@ cdef class Incumbent(Stateful):
         return True
 
 
+cdef class Restart(Stateful):
+    """One search, from its start until it finishes or is stopped."""
+
+    cdef public:
+        Search search
+        Incumbent incumbent
+        object strategy
+        long long id, n_uncharged  # proposals that its strategy has yet to be charged for
+        bint is_independent  # of what the portfolio had found before
+
+    def __init__(self, Search search, Incumbent incumbent, bint is_independent=False):
+        self.search, self.incumbent, self.is_independent = search, incumbent, is_independent
+
+    def should_stop(self):
+        """Decide, at a pause of the search, whether to end it although it could go on."""
+        return False
+
+
 cdef class Scheduler(Search):
-    """A subclass's `next_turn` calls `assign` with the search to make active, and later `retire`.
+    """Runs the restarts that a subclass enrols. Tickets carry their ids, so results find them.
 
-    Each search has an id, which its tickets carry, so a result finds its owner after any delay.
+    Until a caller forces a proposal, they take turns: `next_turn` sets the one that is `active`.
+    A cycle ends at its first pause after `cycle_length` proposals.
 
-    The colony is always there: it proposes whenever the active search would make a caller wait.
-    A cycle ends at the first pause of the active search after `cycle_length` proposals.
+    From then on they run at once. `line_up` sets the `line`, of which the first that has a point
+    proposes it, and `lengthen_line` is called if all wait. Cycles do not wait for a pause.
 
     Cycle 0 is the colony's first population. With `open_early`, and a caller who takes one point
     at a time, turns begin at the first finite, feasible value. The colony then evaluates the rest
@@ -77,22 +102,24 @@ cdef class Scheduler(Search):
     """
 
     cdef public:
-        Search colony, active
-        Incumbent best, colony_best, active_best
-        long long cycle_length, until_cycle_end  # in proposals
-        bint is_between_cycles, has_finished
-        dict running  # each search that has not been retired, with its Incumbent, by id
-        long long active_id, last_id
+        Search colony
+        Restart colony_restart, active, finder  # the last one found the best position
+        Incumbent best
+        long long cycle_length, until_cycle_end, until_line_up  # in proposals
+        bint is_between_cycles, has_finished, is_concurrent
+        dict running  # the restarts that have not been retired, by id
+        list line
+        long long last_id
+        Width width
         bint may_open, is_opening
         double[:, ::1] first_rows  # a position, its value and its violation in each
         Py_ssize_t n_first_rows, n_first_proposals
 
     def __init__(self, Search colony, Py_ssize_t dim, long long cycle_length):
         self.cycle_length = cycle_length
-        self.colony = self.active = colony
-        self.best = Incumbent(dim)
-        self.colony_best = self.active_best = Incumbent(dim)
-        self.running = {COLONY_ID: (colony, self.colony_best)}
+        self.colony, self.best, self.width = colony, Incumbent(dim), Width()
+        self.colony_restart = self.active = Restart(colony, Incumbent(dim))
+        self.running, self.line = {COLONY_ID: self.colony_restart}, []
         self.first_rows = np.empty((0, dim + 2))
 
     def open_early(self, Py_ssize_t n_sources):
@@ -103,54 +130,101 @@ cdef class Scheduler(Search):
         """Called at the start of each cycle, and when the active search has finished."""
         raise NotImplementedError
 
-    def assign(self, Search search, Incumbent incumbent):
-        self.active, self.active_best = search, incumbent
-        for self.active_id, (known, _) in self.running.items():
-            if known is search:
-                return
-        self.active_id = self.last_id = self.last_id + 1
-        self.running[self.active_id] = search, incumbent
+    def line_up(self):
+        raise NotImplementedError
 
-    def retire(self):
-        """Forget the active search. Its late results go to the colony."""
-        if self.active_id != COLONY_ID:
-            del self.running[self.active_id]
+    def lengthen_line(self):
+        """Add a restart that has a point to propose."""
+        raise NotImplementedError
+
+    def end(self, Restart restart):
+        """Retire a restart of the line that has finished or should stop."""
+        raise NotImplementedError
+
+    def enrol(self, Restart restart):
+        if restart is not self.colony_restart:
+            restart.id = self.last_id = self.last_id + 1
+            self.running[restart.id] = restart
+
+    def retire(self, Restart restart):
+        del self.running[restart.id]
 
     def share_with_colony(self, Incumbent incumbent):
         self.colony.adopt(&incumbent.coordinates[0], Score(incumbent.value, incumbent.violation))
 
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
         cdef int signal
-        cdef bint is_colony
         if self.may_open:
             self.consider_opening()
         if self.is_opening and self.until_cycle_end == 0:
             self.is_opening = self.has_finished = False
             return self.end_cycle()
         if self.is_between_cycles:
-            self.until_cycle_end = max(
-                self.cycle_length >> max(FULL_FROM_CYCLE - self.cycle, 0),
-                min(self.cycle_length, self.best.coordinates.shape[0] + 1),
-            )
-            self.is_between_cycles = False
-            self.call_next_turn()
+            self.begin_cycle()
+        self.is_concurrent |= force
+        if self.is_concurrent and (self.cycle or self.is_opening):
+            signal = self.propose_from_line(position, ticket, force)
+        else:
+            signal = self.propose_in_turn(position, ticket, force)
+        if signal == PROPOSED:
+            self.until_cycle_end -= self.until_cycle_end > 0
+            self.width.note_proposal()
+        return signal
+
+    cdef inline int propose_in_turn(
+        self, double* position, Ticket* ticket, bint force
+    ) except -1 nogil:
+        cdef int signal
         while True:
-            is_colony = self.active is self.colony
-            signal = self.active.propose(position, ticket, force and is_colony)
-            while force and not is_colony and signal == WAITING:
-                if self.colony.propose(position, ticket, True) == PROPOSED:
-                    signal, is_colony = PROPOSED, True
-            if signal == WAITING:
-                return WAITING
+            signal = self.active.search.propose(position, ticket, force)
             if signal == PROPOSED:
-                push_route(ticket, COLONY_ID if is_colony else self.active_id)
-                self.until_cycle_end -= self.until_cycle_end > 0
-                return PROPOSED
+                push_route(ticket, self.active.id)
+            if signal == PROPOSED or signal == WAITING:
+                return signal
             self.has_finished = signal == FINISHED
             if self.until_cycle_end == 0:
                 return self.end_cycle()
             if signal == FINISHED:
                 self.call_next_turn()
+
+    cdef int propose_from_line(
+        self, double* position, Ticket* ticket, bint force
+    ) except -1 with gil:
+        cdef Restart restart
+        cdef int signal
+        cdef Py_ssize_t place = 0
+        cdef bint is_wide = self.width.n_pending > 0 or self.width.value() > 1
+        if self.until_cycle_end == 0:
+            return self.end_cycle()
+        if not force and self.width.is_filled():
+            return WAITING
+        if self.until_line_up == 0:
+            self.until_line_up = 1 + self.width.value() // LINE_UPS
+            self.line_up()
+        while True:
+            if place == len(self.line):
+                self.lengthen_line()
+            restart = self.line[place]
+            signal = restart.search.propose(position, ticket, is_wide or restart.id == COLONY_ID)
+            if signal == PROPOSED:
+                push_route(ticket, restart.id)
+                restart.n_uncharged += 1
+                self.until_line_up -= 1
+                return PROPOSED
+            if signal == WAITING:
+                place += 1
+            elif signal == FINISHED or restart.should_stop():
+                self.end(restart)
+                self.line_up()
+                place = 0
+
+    cdef inline int begin_cycle(self) except -1 nogil:
+        self.until_cycle_end = max(
+            self.cycle_length >> max(FULL_FROM_CYCLE - self.cycle, 0),
+            min(self.cycle_length, self.best.coordinates.shape[0] + 1),
+        )
+        self.is_between_cycles = False
+        return 0 if self.is_concurrent else self.call_next_turn()
 
     cdef inline int end_cycle(self) noexcept nogil:
         self.is_between_cycles = True
@@ -176,14 +250,14 @@ cdef class Scheduler(Search):
     ) except -1 nogil:
         cdef Ticket inner = ticket[0]
         cdef long long id = pop_route(&inner)
-        if id != self.active_id:
-            with gil:
-                return self.observe_inactive(id, position, &inner, score)
+        self.width.note_result()
+        if self.is_concurrent or id != self.active.id:
+            return self.observe_any(id, position, &inner, score)
         self.best.offer(position, score)
-        self.active_best.offer(position, score)
+        self.active.incumbent.offer(position, score)
         if id != COLONY_ID and self.n_first_rows < self.first_rows.shape[0]:
             self.keep_first_row(position, score)
-        return self.active.observe(position, &inner, score)
+        return self.active.search.observe(position, &inner, score)
 
     cdef void keep_first_row(self, const double* position, Score score) noexcept nogil:
         cdef Py_ssize_t dim = self.best.coordinates.shape[0]
@@ -192,21 +266,23 @@ cdef class Scheduler(Search):
         row[dim], row[dim + 1] = score.value, score.violation
         self.n_first_rows += 1
 
-    cdef int observe_inactive(
+    cdef int observe_any(
         self, long long id, const double* position, const Ticket* ticket, Score score
-    ) except -1:
-        cdef Search search
-        cdef Incumbent incumbent
-        if id not in self.running:
-            return self.adopt(position, score)
-        search, incumbent = self.running[id]
-        self.best.offer(position, score)
-        incumbent.offer(position, score)
-        return search.observe(position, ticket, score)
+    ) except -1 with gil:
+        cdef Restart restart = self.running.get(id)
+        cdef bint is_best = self.best.offer(position, score)
+        if id != COLONY_ID and self.n_first_rows < self.first_rows.shape[0]:
+            self.keep_first_row(position, score)
+        if restart is None:  # its many late results would crowd the colony into one place
+            return self.colony.adopt(position, score) if is_best else 0
+        if is_best:
+            self.finder = restart
+        restart.incumbent.offer(position, score)
+        return restart.search.observe(position, ticket, score)
 
     cdef int adopt(self, const double* position, Score score) except -1 nogil:
         self.best.offer(position, score)
-        self.colony_best.offer(position, score)
+        self.colony_restart.incumbent.offer(position, score)
         return self.colony.adopt(position, score)
 
     def population(self):

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._core.box import Box
 from .._core.rng import Rng
-from .._core.search import Search
 from .._core.types import Array
 from .minima import KnownMinima
-from .scheduler import Incumbent
+from .scheduler import Restart
 
 # Fitted on NIST.
 _DECADE = 10  # a range of a larger ratio may be searched on a log scale
@@ -28,6 +27,7 @@ class Context:
     minima: KnownMinima
     n_sources: int
     x0: Array | None = None
+    width: int = 1  # the points that are pending at once, if restarts run at once
     opens_early: bool = False  # the first descent does not wait for the first population
 
     def __post_init__(self) -> None:
@@ -59,47 +59,40 @@ class Context:
         return np.where(self._spans_decades, np.copysign(sizes, self._far), 0)
 
 
-@dataclass
-class Restart:
-    """One search, from its start until it finishes or is stopped."""
-
-    search: Search
-    incumbent: Incumbent
-    is_independent: bool = False  # of what the portfolio had found before
-    ends_at_minimum: bool = True
-
-
 class RestartStrategy:
-    """Runs one restart after another, in the turns that the portfolio gives it."""
+    """Runs one restart after another or, for a caller with many workers, several at once."""
 
     priority = 0  # among those that are urgent
     shares_turns = True  # or else it works only when it is urgent
+    ends_at_minima = True
 
     def __init__(self, context: Context) -> None:
         self.context, self.minima = context, context.minima
-        self.restart: Restart | None = None
-        self.n_restarts = 0  # finished
+        self.restarts: list[Restart] = []  # that are running
+        self.n_finished = 0
         self.n_proposals = 0
         self._lowest_finished = math.inf
         self.holds_best = False
 
+    @property
+    def n_started(self) -> int:
+        return self.n_finished + len(self.restarts)
+
     def start(self) -> Restart:
         raise NotImplementedError
 
-    def should_stop(self, incumbent: Incumbent) -> bool:
-        """Decide, after each turn, whether to end the restart although it could go on."""
-        return False
+    def most_restarts(self) -> float:
+        """Return how many restarts may run at once."""
+        return 1
 
     def finish(self, restart: Restart) -> None:
-        self._lowest_finished = self.lowest()
-        self.restart = None
-        self.n_restarts += 1
+        self._lowest_finished = min(self._lowest_finished, _feasible_value(restart))
+        self.restarts.remove(restart)
+        self.n_finished += 1
 
     def lowest(self) -> float:
-        """Return the lowest feasible value that the strategy has seen, in this restart too."""
-        if self.restart and self.restart.incumbent.violation == 0:
-            return min(self._lowest_finished, self.restart.incumbent.value)
-        return self._lowest_finished
+        """Return the lowest feasible value that the strategy has seen, in running restarts too."""
+        return min([self._lowest_finished, *map(_feasible_value, self.restarts)])
 
     def is_urgent(self) -> bool:
         """Tell whether the next turn should be this strategy's, whatever the shares."""
@@ -111,4 +104,8 @@ class RestartStrategy:
 
     def has_left_best(self) -> bool:
         """Tell whether the strategy has stopped refining what it last found."""
-        return self.restart is None or self.restart.incumbent.score() != self.minima.best.score()
+        return all(each.incumbent.score() != self.minima.best.score() for each in self.restarts)
+
+
+def _feasible_value(restart: Restart) -> float:
+    return math.inf if restart.incumbent.violation else restart.incumbent.value

@@ -8,7 +8,8 @@ r_i above the best, and takes two more in each round:
 - at the lowest vertex of a parabola through three neighbours, or else in the next such gap.
 
 Unlike the paper, it samples all coordinates in one batch, takes a from the median rise, and
-checks separability as it goes.
+checks separability as it goes. For a caller with many workers, a round explores more gaps, and
+goes out with the check of the last.
 """
 
 from collections.abc import Callable
@@ -32,6 +33,8 @@ _DIP = 1e-12  # of the aim: a shallower parabola is not followed
 _MIDDLE = 0.4, 0.6  # of a gap
 _QUIET_ROUNDS, _CONVEX_ROUNDS, _MOST_ROUNDS = 30, 8, 200
 _FINEST_GAP = 1e-6  # of the box, across which a slope can be trusted
+# Chosen, not fitted.
+_MOST_ROWS = 6  # samples of each coordinate in a round, which takes up to half of the workers
 
 _ENDS = np.array([[0.0], [1.0]])
 
@@ -39,14 +42,17 @@ _ENDS = np.array([[0.0], [1.0]])
 class BrentSTEP(BatchedSearch):
     """First tests, with three evaluations, whether the objective is separable at all."""
 
-    def __init__(self, box: Box, start: Array, value: float, rng: np.random.Generator) -> None:
-        self._box, self._rng = box, rng
+    def __init__(
+        self, box: Box, start: Array, value: float, rng: np.random.Generator, width: int = 1
+    ) -> None:
+        self._box, self._rng, self._is_wide = box, rng, width > 1
+        self._n_rows = min(max(width // (2 * box.dim), 2), _MOST_ROWS)
         self._x, self._value = start, value
         low, high = box.limits()
         # For each coordinate: the samples as fractions of the box, and their rises above the best.
         self._samples = ((start - low) / (high - low))[:, None]
         self._rises = np.zeros_like(self._samples)
-        self._last_find = 0
+        self._n_rounds = self._last_find = 0
         self._error = 0.0
         self.is_separable = False  # as far as the tests have shown
 
@@ -55,10 +61,6 @@ class BrentSTEP(BatchedSearch):
         rows = [other, np.where(swapped, start, other), np.where(swapped, other, start)]
         self._then: Callable[[Array], None] = self._take_swap
         self.submit(Batch(np.array(rows)))
-
-    @property
-    def _n_rounds(self) -> int:
-        return int(self._samples.shape[1]) // 2
 
     def receive(self, values: Array, violations: Array) -> None:
         self._then(np.where(violations == 0, values - self._value, np.nan))
@@ -74,22 +76,26 @@ class BrentSTEP(BatchedSearch):
         slack += _NOISE_MARGIN * self._error
         return bool(abs(whole - parts.sum()) <= slack < np.inf)
 
-    def _sample(self) -> None:
+    def _sample(self, *, with_combination: bool = False) -> None:
         if not self._n_rounds:
             self._fractions = np.where(self._samples.T == _ENDS, 0.5, _ENDS)
         else:
             self._fractions = self._choose()
         self._changed = self._box.from_unit(self._fractions)
-        self._then = self._take_samples
-        self.submit(AxisBatch(self._x, self._changed.ravel()))
+        changed = self._changed.ravel()
+        self._then = self._take_both if with_combination else self._take_samples
+        if with_combination:
+            changed = np.append(changed, self._x[0])
+        self.submit(AxisBatch(self._x, changed))
 
     def _choose(self) -> Array:
-        """Return two rows of fractions: one explores, and one follows a parabola if it can."""
+        """Return rows of fractions that explore, but the last follows a parabola if it can."""
         t, rises, rows = self._samples, self._rises, np.arange(len(self._x))
         gaps = np.diff(t)
         # The gaps in which the flattest parabolas through their ends would reach the aim.
         roots = np.sqrt(rises + self._aims[:, None])
-        k = np.argsort((roots[:, 1:] + roots[:, :-1]) / gaps, axis=1, kind="stable")[:, :2].T
+        order = np.argsort((roots[:, 1:] + roots[:, :-1]) / gaps, axis=1, kind="stable")
+        k = order[:, : self._n_rows].T
         middles = t[rows, k] + gaps[rows, k] * self._rng.uniform(*_MIDDLE, k.shape)
         slopes = np.diff(rises) / gaps
         curvatures = np.diff(slopes) / (gaps[:, 1:] + gaps[:, :-1])
@@ -102,11 +108,12 @@ class BrentSTEP(BatchedSearch):
             is_lopsided = np.maximum(left / right, right / left) > _LOPSIDED
             step = np.copysign(np.sqrt(left * right), right - left)
             vertex = np.where(is_lopsided, t[rows, k + 1] + step, vertex)
-        middles[1] = np.where(floors[rows, k] < -_DIP * self._aims, vertex, middles[1])
+        middles[-1] = np.where(floors[rows, k] < -_DIP * self._aims, vertex, middles[-1])
         return middles
 
     def _take_samples(self, rises: Array) -> None:
-        rises = rises.reshape(2, -1)
+        self._n_rounds += 1
+        rises = rises.reshape(self._changed.shape)
         rises = np.where(np.isfinite(rises), rises, self._rises.max(axis=1))  # undefined is high
         self._gains = rises.min(axis=0, initial=0)
         samples = np.hstack([self._samples, self._fractions.T])
@@ -118,20 +125,28 @@ class BrentSTEP(BatchedSearch):
             self._aims = _AIM * np.median(self._rises, axis=1) + np.finfo(float).tiny
         if (self._gains < -_FIND * self._aims).any():
             self._last_find = self._n_rounds
-        if self._gains.any():
-            lower = np.where(rises[0] < rises[1], *self._changed)
-            self._x = np.where(self._gains < 0, lower, self._x)
+        last_lowest = len(rises) - 1 - rises[::-1].argmin(axis=0)
+        lower = np.take_along_axis(self._changed, last_lowest[None], axis=0)[0]
+        self._x = np.where(self._gains < 0, lower, self._x)
+        if self._gains.any() and (self._is_quiet() or not self._is_wide):
             self._then = self._take_combination
             self.submit(Batch(self._x[None]))
-        else:
-            self._sample_unless_quiet()
+        elif not self._is_quiet():
+            self._sample(with_combination=bool(self._gains.any()))
 
     def _take_combination(self, rises: Array) -> None:
+        if self._accept_combination(rises[0]) and not self._is_quiet():
+            self._sample()
+
+    def _take_both(self, rises: Array) -> None:
+        if self._accept_combination(rises[-1]):
+            self._take_samples(rises[:-1] - rises[-1])
+
+    def _accept_combination(self, rise: float) -> bool:
         # The first test tried one split of the variables; this one catches the others.
-        self.is_separable = self._adds_up(rises[0], self._gains)
-        if self.is_separable:
-            self._value += rises[0]
-            self._sample_unless_quiet()
+        self.is_separable = self._adds_up(rise, self._gains)
+        self._value += rise
+        return self.is_separable
 
     def _is_convex(self) -> bool:
         """Tell whether every term looks convex, so that a local search will do better."""
@@ -139,9 +154,8 @@ class BrentSTEP(BatchedSearch):
         slopes = np.where(gaps > _FINEST_GAP, np.diff(self._rises) / gaps, np.nan)
         return not (slopes < np.fmax.accumulate(slopes, axis=1)).any()
 
-    def _sample_unless_quiet(self) -> None:
-        end = max(self._last_find + _QUIET_ROUNDS, 2 * self._last_find)
+    def _is_quiet(self) -> bool:
         if self._n_rounds == self._last_find + _CONVEX_ROUNDS and self._is_convex():
-            return
-        if self._n_rounds < min(end, _MOST_ROUNDS):
-            self._sample()
+            return True
+        end = max(self._last_find + _QUIET_ROUNDS, 2 * self._last_find)
+        return self._n_rounds >= min(end, _MOST_ROUNDS)

@@ -18,12 +18,13 @@ Departures from the tutorial:
 - c_1, c_mu and c_c are those of Akimoto and Hansen (2020), but c_mu lacks their term in the size.
 - HASTE is new, and C gets no correction while h is 0.
 - A sample outside the box is evaluated where it is clipped, and loses rank for the distance.
+- With `force`, it updates once most of a generation is in, and ignores the results that follow.
 """
 
 import numpy as np
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport exp, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, sqrt
 
 from ..._core.box cimport Box
 from .covariance cimport DiagonalCovariance
@@ -40,6 +41,10 @@ cdef double LARGEST_DEVIATION = 0.5  # of the box; beyond it most samples would 
 cdef double HASTE = 0.3  # makes sigma shrink slowly, not wander, while selection says nothing
 # Fitted on CPU time. In more dimensions, random directions are nearly orthogonal already.
 cdef Py_ssize_t LARGEST_ORTHOGONAL_DIM = 50
+# Fitted on benchmarks/asynchronous.py.
+cdef double QUORUM = 0.7  # of a generation
+
+cdef double MISSING = -1  # the overshoot of a sample that is pending
 
 
 cdef class CMAES(Search):
@@ -102,8 +107,10 @@ cdef class CMAES(Search):
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
         cdef Py_ssize_t j, k = self.n_sent
         if k == self.size:
-            if self.n_seen < self.size:
+            if self.n_seen < (QUORUM if force else 1) * self.size:
                 return WAITING
+            if self.n_seen < self.size:
+                self.impute_missing()
             self.update()
             return CYCLE_END if self.keep_in_scale() else FINISHED
         if k & 1 == 0:
@@ -112,6 +119,7 @@ cdef class CMAES(Search):
         for j in range(self.dim):
             self.samples[k, j] = self.mean[j] + step * self.y[j]
             position[j] = self.box.clip(j, self.samples[k, j])
+        self.values[k], self.violations[k], self.overshoots[k] = NAN, INFINITY, MISSING
         ticket.source, ticket.generation = k, self.cycle
         self.n_sent += 1
         return PROPOSED
@@ -153,6 +161,17 @@ cdef class CMAES(Search):
 
     cdef inline Score score(self, Py_ssize_t rank) noexcept nogil:
         return Score(self.values[self.order[rank]], self.violations[self.order[rank]])
+
+    cdef int impute_missing(self) except -1 nogil:
+        """Give the samples that are still pending the median score, and so almost no weight."""
+        cdef Py_ssize_t k
+        sort_scores(&self.values[0], &self.violations[0], self.size, &self.order[0])
+        cdef Score median = self.score(self.n_seen // 2)
+        for k in range(self.size):
+            if self.overshoots[k] == MISSING:
+                self.values[k], self.violations[k] = median.value, median.violation
+                self.overshoots[k] = 0
+        return 0
 
     cdef int rank_samples(self) except -1 nogil:
         """Sort by score, with a penalty in ranks for overshooting, so values need no scale."""

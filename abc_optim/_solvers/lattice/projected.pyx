@@ -10,6 +10,7 @@ from ..._core.ranking cimport Score, is_better
 from ..._core.search cimport (
     CYCLE_END, PROPOSED, WAITING, Search, Ticket, pop_route, push_route
 )
+from ..._core.width cimport Width
 
 cdef enum:
     INNER, LOCAL
@@ -20,11 +21,13 @@ cdef int LOCAL_SHARE = 3      # proposals of the local search for each of the in
 cdef int PATIENCE = 400       # proposals for each variable, with a local search
 cdef int LEAST_PATIENCE = 10_000
 cdef int MIXED_PATIENCE = 200  # where polish will try the neighbouring integers
+cdef double USEFUL_WIDTH = 32  # more workers make the local search no faster
 
 
 cdef class LatticeSearch(Search):
     """Projects what `inner` proposes, and gives `local`, if any, a turn at the end of each cycle.
 
+    Once a caller has forced a proposal, `local` goes first whenever it has a point and credit.
     The projection comes before any cache, checkpoint or worker, which see only its result.
     With `shares_best`, `inner` adopts what `local` finds. `has_help` says that a local search by
     moves, here or in polish, makes a long wait for `inner` needless.
@@ -34,7 +37,8 @@ cdef class LatticeSearch(Search):
         Search inner, local
         Box box
         object lattice, rng, integers
-        bint is_discrete, shares_best, has_help, is_local_turn
+        bint is_discrete, shares_best, has_help, is_local_turn, is_concurrent
+        Width width
         set proposed   # keys of points, if there is no real variable
         dict unscored  # the row of each listed point by its key, or None if they are not listed
         list unproposed
@@ -47,35 +51,61 @@ cdef class LatticeSearch(Search):
         self.integers = np.flatnonzero(box.is_integer)
         self.is_discrete = len(self.integers) == box.dim
         self.best_value, self.best_violation = NAN, INFINITY
-        self.proposed, self.unproposed = set(), []
+        self.proposed, self.unproposed, self.width = set(), [], Width()
         if self.is_discrete and lattice.points is not None:
             self.unscored = {_key(x): row for row, x in enumerate(lattice.points)}
             self.unproposed = rng.permutation(len(lattice.points)).tolist()
 
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
         cdef int signal
-        while self.is_local_turn:
-            signal = self.local.propose(position, ticket, False)
-            if signal == PROPOSED:
-                self.local_credit -= 1
-                self.note_proposal(position)
-                push_route(ticket, LOCAL)
-                return PROPOSED
-            if signal == WAITING and not force:
-                return WAITING
-            if signal == WAITING or self.local_credit <= 0:
-                self.is_local_turn = False
+        self.is_concurrent |= force
+        if self.is_concurrent:
+            signal = self.propose_from_either(position, ticket, force)
+        else:
+            signal = self.propose_in_turn(position, ticket)
+        if signal == PROPOSED:
+            self.width.note_proposal()
+        return signal
+
+    cdef int propose_in_turn(self, double* position, Ticket* ticket) except -1 nogil:
+        cdef int signal
+        if not self.is_local_turn:
+            signal = self.propose_inner(position, ticket, False)
+            if not (signal == CYCLE_END and self.local is not None and self.cycle):
                 self.cycle = self.inner.cycle
-                return CYCLE_END
-        signal = self.inner.propose(position, ticket, force)
+                return signal
+            self.is_local_turn = True
+        signal = self.propose_local(position, ticket)
+        if signal == CYCLE_END:
+            self.is_local_turn, self.cycle = False, self.inner.cycle
+        return signal
+
+    cdef int propose_from_either(self, double* position, Ticket* ticket, bint force) except -1 nogil:
+        cdef int signal
+        if self.local is not None and self.cycle and self.local_credit > 0:
+            if self.propose_local(position, ticket) == PROPOSED:
+                return PROPOSED
+        signal = self.propose_inner(position, ticket, force)
+        self.cycle = self.inner.cycle
+        return signal
+
+    cdef int propose_inner(self, double* position, Ticket* ticket, bint force) except -1 nogil:
+        cdef int signal = self.inner.propose(position, ticket, force)
         if signal == PROPOSED:
             self.local_credit += LOCAL_SHARE
             self.project(position)
             push_route(ticket, INNER)
-        elif signal == CYCLE_END and self.local is not None and self.cycle:
-            self.is_local_turn = True
-            return self.propose(position, ticket, force)
-        self.cycle = self.inner.cycle
+        return signal
+
+    cdef int propose_local(self, double* position, Ticket* ticket) except -1 nogil:
+        """Signal the end of a cycle only if the local search has no credit left."""
+        cdef int signal = self.local.propose(position, ticket, False)
+        while signal == CYCLE_END and self.local_credit > 0:
+            signal = self.local.propose(position, ticket, False)
+        if signal == PROPOSED:
+            self.local_credit -= 1
+            self.note_proposal(position)
+            push_route(ticket, LOCAL)
         return signal
 
     cdef int note_proposal(self, const double* position) except -1 with gil:
@@ -127,6 +157,7 @@ cdef class LatticeSearch(Search):
         cdef Ticket inner = ticket[0]
         cdef bint is_local = pop_route(&inner) == LOCAL
         cdef bint is_best = self.note_score(position, score, is_local)
+        self.width.note_result()
         if not is_local:
             return self.inner.observe(position, &inner, score)
         if is_best and self.shares_best:
@@ -160,9 +191,10 @@ cdef class LatticeSearch(Search):
     def patience(self):
         if not self.has_help:
             return self.inner.patience()
+        crowding = max(self.width.value() / USEFUL_WIDTH, 1) if self.is_concurrent else 1
         if self.is_discrete:
-            return max(PATIENCE * self.box.dim, LEAST_PATIENCE)
-        return min(self.inner.patience(), MIXED_PATIENCE * max(self.box.dim, 10))
+            return int(crowding * max(PATIENCE * self.box.dim, LEAST_PATIENCE))
+        return min(self.inner.patience(), int(crowding * MIXED_PATIENCE * max(self.box.dim, 10)))
 
     def negligible_gain(self, tol):
         return self.inner.negligible_gain(tol)

@@ -10,13 +10,15 @@ Departures from the textbook:
   nothing depends on the offset or the scale of the values.
 - With noise s in the values, the spacing is a multiple of sqrt(s) at least (Moré and Wild, 2012).
 - A variable that reaches a bound is pinned there until its slope points into the box.
+- For a caller who forces proposals, the next differences go out with the trial lengths, around the
+  full step, for as long as that step is good enough to take.
 """
 
 import numpy as np
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, fmax, fmin, isfinite, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
 from ..._core.state cimport Stateful
 from ..._core.vectors cimport dot
@@ -48,6 +50,8 @@ cdef double SHORT_SHARE = 0.25
 cdef enum:
     N_LENGTHS = 4  # tried at once, for a caller who wants batches
 cdef double[N_LENGTHS] PARALLEL_LENGTHS = [1, 0.3, 2, 0.05]
+# Fitted on benchmarks/asynchronous.py in 20 variables.
+cdef double GOOD_ENOUGH = 0.3  # of the best trial's gain, for the full step
 # Fitted on BBOB and NIST with noise.
 cdef double NOISY_FORWARD = 3  # times sqrt(noise)
 cdef double NOISY_CENTRAL = 10
@@ -86,23 +90,23 @@ cdef class BFGS(Stage):
         StepStats stats
         object is_futile
         double[::1] x, smallest, slopes, new_slopes, step, newton, direction, reach, above, below
-        double[::1] offsets, work
+        double[::1] offsets, work, ahead  # the end of the full step
         unsigned char[::1] pinned
-        double value, spacing, length, expected_gain, failures, noise, noise_at
+        double value, spacing, spacing_ahead, length, expected_gain, failures, noise, noise_at
         double gain_1, gain_2, gain_3  # of the last steps
         Py_ssize_t best_probe, forward_run
         double best_probe_value
         int batch
-        bint is_central, has_slopes, has_step, needs_noise, was_futile
+        bint is_central, has_slopes, has_step, needs_noise, was_futile, was_good_enough
 
     def __init__(self, low, high, x, double value, Frame frame, smallest, stats, is_futile):
         super().__init__(low, high, 2 * len(x) + N_LENGTHS)
         self.x, self.value, self.frame, self.smallest = np.array(x), value, frame, smallest
         self.stats, self.is_futile, self.line = stats, is_futile, LineSearch(N_LENGTHS)
-        cdef double[:, ::1] rows = np.zeros((9, self.dim))
+        cdef double[:, ::1] rows = np.zeros((10, self.dim))
         self.slopes, self.new_slopes, self.step, self.newton = rows[0], rows[1], rows[2], rows[3]
         self.direction, self.reach, self.above, self.below = rows[4], rows[5], rows[6], rows[7]
-        self.work, self.offsets = rows[8], np.zeros(2 * self.dim)
+        self.work, self.ahead, self.offsets = rows[8], rows[9], np.zeros(2 * self.dim)
         self.pinned = np.zeros(self.dim, np.uint8)
         self.gain_1 = self.noise_at = INFINITY
         self.pin_to_bounds()
@@ -124,13 +128,17 @@ cdef class BFGS(Stage):
             self.retry()
 
     cdef void write(self, Py_ssize_t k, double* position) noexcept nogil:
-        if self.batch == LINE:
+        if self.batch != LINE:
+            self.write_probe(&self.x[0], k, position)
+        elif k < N_LENGTHS:
             self.write_step(self.length * PARALLEL_LENGTHS[k], position)
         else:
-            self.write_probe(k, position)
+            self.write_probe(&self.ahead[0], k - N_LENGTHS, position)
 
-    cdef inline void write_probe(self, Py_ssize_t k, double* position) noexcept nogil:
-        memcpy(position, &self.x[0], self.dim * sizeof(double))
+    cdef inline void write_probe(
+        self, const double* x, Py_ssize_t k, double* position
+    ) noexcept nogil:
+        memcpy(position, x, self.dim * sizeof(double))
         self.frame.probe(k % self.dim, self.offsets[k], position, &self.low[0], &self.high[0])
 
     cdef inline void write_step(self, double length, double* position) noexcept nogil:
@@ -141,20 +149,23 @@ cdef class BFGS(Stage):
             position[j] = min(x, self.high[j]) if x > self.low[j] else self.low[j]
 
     cdef int advance(self, Py_ssize_t count) except -1 nogil:
-        if self.batch == LINE:
-            self.take_line(count)
-        elif self.take_central() if self.batch == CENTRAL else self.take_forward():
+        if self.batch == LINE and not self.take_line(count):
+            return 0
+        if self.take_central() if self.batch == CENTRAL else self.take_forward():
             self.search_line()
         return 0
 
     cdef void probe(self, double spacing, bint central) noexcept nogil:
-        """Choose offsets that stay in the box: one for each direction, or two."""
+        self.spacing, self.is_central = spacing, central
+        self.batch, self.size = (CENTRAL, 2 * self.dim) if central else (FORWARD, self.dim)
+        self.choose_offsets(&self.x[0], spacing)
+
+    cdef void choose_offsets(self, const double* x, double spacing) noexcept nogil:
+        """Choose two offsets for each direction that stay in the box."""
         cdef Py_ssize_t k, n = self.dim
         cdef double forward, backward, size
-        self.spacing, self.is_central = spacing, central
-        self.batch, self.size = (CENTRAL, 2 * n) if central else (FORWARD, n)
         for k in range(n):
-            self.above[k], self.below[k] = self.high[k] - self.x[k], self.x[k] - self.low[k]
+            self.above[k], self.below[k] = self.high[k] - x[k], x[k] - self.low[k]
             self.work[k] = self.high[k] - self.low[k]
         for k in range(n):
             self.reach[k] = self.frame.room(k, &self.work[0], &self.work[0])
@@ -192,7 +203,7 @@ cdef class BFGS(Stage):
             if self.values[k] < self.values[self.best_probe]:
                 self.best_probe = k
         self.best_probe_value = self.values[self.best_probe]
-        self.write_probe(self.best_probe, &self.above[0])  # before the frame changes
+        self.write_probe(&self.x[0], self.best_probe, &self.above[0])  # before the frame changes
         for k in range(n):
             self.work[k] = self.believable(k, self.differentiate(k))
             if self.work[k] > 0:
@@ -275,6 +286,8 @@ cdef class BFGS(Stage):
         if -INFINITY < slope < 0 and last >= 0:
             self.line.begin(self.value, slope, first * PAST_BOUND, last)
             self.try_length(length)
+            if self.is_forced and self.was_good_enough and length < first:
+                self.probe_ahead()
         else:
             self.move(0, self.value)
         return 0
@@ -288,16 +301,41 @@ cdef class BFGS(Stage):
     cdef inline void try_length(self, double length) noexcept nogil:
         self.length, self.batch, self.size = length, LINE, N_LENGTHS if self.is_parallel else 1
 
-    cdef void take_line(self, Py_ssize_t count) noexcept nogil:
+    cdef void probe_ahead(self) noexcept nogil:
+        """Add forward differences to the line's batch, unless central ones may be needed."""
+        self.spacing_ahead = FORWARD_SPACING * sqrt(2 * self.expected_gain)
+        if self.is_parallel and not (self.is_central or self.noise):
+            self.write_step(self.length, &self.ahead[0])
+            self.choose_offsets(&self.ahead[0], self.spacing_ahead)
+            self.size += self.dim
+
+    cdef bint take_line(self, Py_ssize_t count) noexcept nogil:
+        """Tell whether it has moved, and `values` holds forward differences at the new x."""
         cdef Py_ssize_t k
-        for k in range(count):
+        cdef bint is_first = self.line.count == 1
+        for k in range(min(count, N_LENGTHS)):
             self.line.add(self.length * PARALLEL_LENGTHS[k], self.values[k])
+        cdef double most_gain = self.value - self.line.values[self.line.best]
+        if is_first:
+            self.was_good_enough = self.value - self.values[0] > GOOD_ENOUGH * most_gain
+        if count > N_LENGTHS and self.was_good_enough:
+            return self.move_ahead()
         # The dearer the next gradient, the more a better step is worth.
         cdef double length = self.line.next_length(WORTHWHILE / self.dim)
         if length:
             self.try_length(length)
         else:
             self.move(self.line.lengths[self.line.best], self.line.values[self.line.best])
+        return False
+
+    cdef bint move_ahead(self) noexcept nogil:
+        self.move(self.length, self.values[0])
+        if self.batch != FORWARD or not self.size:
+            return False
+        self.probe(self.spacing_ahead, False)
+        memmove(&self.values[0], &self.values[N_LENGTHS], self.dim * sizeof(double))
+        self.size = 0
+        return True
 
     cdef void move(self, double length, double value) noexcept nogil:
         cdef Py_ssize_t j

@@ -13,8 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..._core.batched import Batch, BatchedSearch
+from ..._core.rng import Rng
 from ..._core.search import Search
 from ..._core.types import Array
+from .async_trust_region import AsyncTrustRegion
 from .bfgs import BFGS, StepStats
 from .hessian import FactoredBFGS, Frame, make_frame
 from .noise import NoiseProbe
@@ -45,6 +47,7 @@ class LocalSearch(StagedSearch):
 
     `score` is the value and the violation at the start, if they are known. With `radii`, it begins
     with a trust region of that size. Before each step, `is_futile(likely_gain)` may end it.
+    With `rng`, the trust region stops waiting for results once a caller forces a proposal.
     """
 
     def __init__(
@@ -56,9 +59,10 @@ class LocalSearch(StagedSearch):
         is_futile: Callable[[float], bool] | None = None,
         stats: StepStats | None = None,
         radii: Array | None = None,
+        rng: Rng | None = None,
     ) -> None:
         super().__init__(start)
-        self._low, self._high, self._radii = low, high, radii
+        self._low, self._high, self._radii, self._rng = low, high, radii, rng
         self._is_futile, self._stats = is_futile, stats or StepStats()
         self._bfgs: BFGS | None = None
         self._n_scans, self._scanned_at = 0, math.inf
@@ -94,8 +98,8 @@ class LocalSearch(StagedSearch):
         if self._radii is None:
             self._start_bfgs(x, value)
         else:
-            limits = self._low, self._high
-            region = TrustRegion(*limits, x, value, self._radii, self._is_futile)
+            given = self._low, self._high, x, value, self._radii, self._is_futile
+            region = AsyncTrustRegion(*given, self._rng) if self._rng else TrustRegion(*given)
             self._run(region, self._after_trust_region)
 
     def _after_trust_region(self, region: TrustRegion) -> None:

@@ -8,6 +8,7 @@ cdef class Stage(Search):
         Py_ssize_t dim, size, n_sent, n_seen
         double[::1] low, high, values
         bint is_parallel  # whether a caller has wanted more than a batch at once
+        bint is_forced    # or has forced a proposal
 
     # Writes position k of the batch.
     cdef void write(self, Py_ssize_t k, double* position) noexcept nogil

@@ -21,6 +21,7 @@ cdef class Stage(Search):
 
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
         cdef Py_ssize_t count = self.size
+        self.is_forced |= force
         if self.n_sent < count:
             self.write(self.n_sent, position)
             ticket.source, ticket.generation = self.n_sent, self.cycle
@@ -56,6 +57,7 @@ cdef class StagedSearch(Search):
         double[::1] best
         double value, violation  # at the best position
         bint seeks_feasibility, is_parallel
+        int n_stages  # that have ended, perhaps with results still to come
 
     def __init__(self, start):
         self.best, self.value, self.violation = np.array(start), NAN, INFINITY
@@ -66,11 +68,14 @@ cdef class StagedSearch(Search):
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
         if self.stage is None:
             return FINISHED
-        cdef int signal = self.stage.propose(position, ticket, force)
+        cdef bint is_done = self.seeks_feasibility and self.violation == 0
+        cdef int signal = FINISHED
+        if not (is_done and force):
+            signal = self.stage.propose(position, ticket, force)
+        ticket.choice = self.n_stages
         self.is_parallel |= signal == WAITING
-        if signal == FINISHED or (
-            signal == CYCLE_END and self.seeks_feasibility and self.violation == 0
-        ):
+        if signal == FINISHED or (signal == CYCLE_END and is_done):
+            self.n_stages += 1
             self.call_next_stage()
             return FINISHED if self.stage is None else CYCLE_END
         return signal
@@ -91,6 +96,6 @@ cdef class StagedSearch(Search):
             merit = score.violation
         elif score.violation == 0 and isfinite(score.value):
             merit = score.value
-        if self.stage is None:
+        if ticket.choice != self.n_stages:
             return 0
         return self.stage.observe(position, ticket, Score(merit, 0))

@@ -22,9 +22,6 @@ from libc.string cimport memcmp, memcpy
 from ..._core.ranking cimport Score
 from ..._core.search cimport Ticket
 from ..._core.vectors cimport dot
-from ..._models.local_quadratic cimport LocalQuadratic
-from .stage cimport Stage
-from .subproblem cimport Subproblem
 
 # Derived from the precision of a double.
 cdef double ROUNDING = 16 * DBL_EPSILON
@@ -54,30 +51,12 @@ cdef double LEAST_ROOM = 0.25  # of the radius, for a stencil on both sides
 cdef double FINEST = 1e-12  # of the first radius
 cdef Py_ssize_t PARALLEL_SAMPLES = 3
 
-cdef enum:
-    STENCIL
-    VERTEX
-    STEP
-    SAMPLE
-
 
 cdef class TrustRegion(Stage):
     """Descends from x, which has this value, with these first radii.
 
     Before each step, `is_futile(likely_gain)` may end it.
     """
-
-    cdef public:
-        LocalQuadratic model
-        Subproblem subproblem
-        object is_futile
-        double[:, ::1] rows
-        double[::1] radii, recent  # a ring of the best values after the last results
-        double predicted, length
-        Py_ssize_t n_results, last_gain, n_ties, n_undefined
-        int batch
-        bint was_futile
-        Py_ssize_t n_repeats  # points that came back moved onto an earlier one
 
     def __init__(self, low, high, const double[::1] x, double value, radii, is_futile):
         super().__init__(low, high, 2 * len(x) + PARALLEL_SAMPLES)
@@ -118,13 +97,17 @@ cdef class TrustRegion(Stage):
     cdef int observe(
         self, const double* position, const Ticket* ticket, Score score
     ) except -1 nogil:
-        cdef size_t size = self.dim * sizeof(double)
         if ticket.generation == self.cycle:
-            self.write(ticket.source, &self.subproblem.point[0])
-            if memcmp(position, &self.subproblem.point[0], size) != 0:
-                self.n_repeats += self.is_known(position)
-            memcpy(&self.rows[ticket.source, 0], position, size)
+            self.note_position(ticket.source, position)
         return Stage.observe(self, position, ticket, score)
+
+    cdef void note_position(self, Py_ssize_t k, const double* position) noexcept nogil:
+        """Take the position at which row k was evaluated."""
+        cdef size_t size = self.dim * sizeof(double)
+        self.write(k, &self.subproblem.point[0])
+        if memcmp(position, &self.subproblem.point[0], size) != 0:
+            self.n_repeats += self.is_known(position)
+        memcpy(&self.rows[k, 0], position, size)
 
     cdef bint is_known(self, const double* position) noexcept nogil:
         cdef Py_ssize_t k
@@ -137,7 +120,7 @@ cdef class TrustRegion(Stage):
         cdef Py_ssize_t k
         cdef double ratio = (self.model.value - self.values[0]) / self.predicted
         for k in range(count):
-            self.take(&self.rows[k, 0], self.values[k])
+            self.take(&self.rows[k, 0], self.values[k], 1)
         if self.has_stalled():
             return 0
         if self.batch == STENCIL and self.plan_vertex():
@@ -155,21 +138,22 @@ cdef class TrustRegion(Stage):
                 return 0
         return self.plan_step()
 
-    cdef void take(self, const double* point, double value) noexcept nogil:
+    cdef void take(self, const double* point, double value, double worth) noexcept nogil:
         self.n_results += 1
+        self.clock += worth
         self.n_ties = self.n_ties + 1 if value == self.model.value else 0
         if self.model.value - value > ROUNDING * fabs(value):
-            self.last_gain = self.n_results
+            self.last_gain = self.clock
         if value < INFINITY:
             self.model.add(point, value)
         else:
             self.n_undefined += 1
-        self.recent[self.n_results % self.recent.shape[0]] = self.model.value
+        self.recent[<Py_ssize_t>self.clock % self.recent.shape[0]] = self.model.value
 
     cdef bint has_stalled(self) noexcept nogil:
         return (
-            self.n_results - self.last_gain > STALL * self.dim + STALL_BASE
-            or self.n_results > MOST_RESULTS * self.dim
+            self.clock - self.last_gain > STALL * self.dim + STALL_BASE
+            or self.clock > MOST_RESULTS * self.dim
             or self.n_undefined > MOST_UNDEFINED * self.n_results + self.dim
             or self.n_ties >= MOST_TIES
             or self.n_repeats >= MOST_REPEATS
@@ -180,7 +164,7 @@ cdef class TrustRegion(Stage):
         for k in range(self.dim):
             self.model.stretch(k, max(factor, LEAST_RADIUS))
 
-    cdef void reshape(self) noexcept nogil:
+    cdef void reshape(self, double rate) noexcept nogil:
         cdef Py_ssize_t k, n = self.dim
         cdef double largest = 0, mean = 0
         cdef double* sizes = &self.subproblem.roots[0]
@@ -194,7 +178,7 @@ cdef class TrustRegion(Stage):
             sizes[k] = log(sizes[k] / largest + FLATTEST)
             mean += sizes[k] / n
         for k in range(n):
-            self.model.stretch(k, exp(SHAPE_RATE / 2 * (mean - sizes[k])))
+            self.model.stretch(k, exp(rate / 2 * (mean - sizes[k])))
 
     cdef bint plan_vertex(self) noexcept nogil:
         """Tell whether the parabolas through the stencil promise a gain."""
@@ -216,16 +200,20 @@ cdef class TrustRegion(Stage):
             self.enqueue()
         return self.size > 0
 
-    cdef int plan_step(self) except -1 nogil:
+    cdef bint find_step(self, double shape_rate) except -1 nogil:
+        """Fit the model and solve the subproblem. Tell whether the step is worth taking."""
         self.model.fit()
-        self.reshape()
+        self.reshape(shape_rate)
         self.subproblem.solve()
         self.predicted, self.length = self.subproblem.gain(), self.subproblem.length()
         if not fabs(self.predicted) < INFINITY:  # a plateau, or an overflow
-            return 0
+            return False
         if self.is_futile is not None and self.ask_if_futile():
-            return 0
-        if self.predicted <= ROUNDING * fabs(self.model.value) or not self.is_a_move():
+            return False
+        return self.predicted > ROUNDING * fabs(self.model.value) and self.is_a_move()
+
+    cdef int plan_step(self) except -1 nogil:
+        if not self.find_step(SHAPE_RATE):
             return 0
         self.batch = STEP
         self.enqueue()
@@ -245,7 +233,7 @@ cdef class TrustRegion(Stage):
         return False
 
     cdef bint ask_if_futile(self) except -1 with gil:
-        cdef double earlier = self.recent[(self.n_results + 1) % self.recent.shape[0]]
+        cdef double earlier = self.recent[(<Py_ssize_t>self.clock + 1) % self.recent.shape[0]]
         self.was_futile = self.is_futile(max(self.predicted, earlier - self.model.value))
         return self.was_futile
 
@@ -278,6 +266,6 @@ cdef class TrustRegion(Stage):
         self.enqueue()
         return True
 
-    cdef inline void enqueue(self) noexcept nogil:
+    cdef void enqueue(self) noexcept nogil:
         memcpy(&self.rows[self.size, 0], &self.subproblem.point[0], self.dim * sizeof(double))
         self.size += 1

@@ -69,6 +69,11 @@ class ModelSQP(BatchedSearch):
     def inform(self, position: Array, sample: Array) -> None:
         self._samples.add(position, sample)
 
+    def is_near(self, position: Array) -> bool:
+        """Tell whether a sample here would serve the next models."""
+        reach = np.maximum(_NEAR * self._reach(), self._is_integer)
+        return bool((abs(position - self._x) <= reach).all())
+
     def receive(self, values: Array, violations: Array) -> None:
         if not len(self._samples):
             return
