@@ -210,6 +210,7 @@ def abc_minimize(
         parse_constraints(constraints, box.n_variables, vectorized),
         skips_errors=check_choice("on_error", on_error, ["raise", "skip"]) == "skip",
         reported=Reported() if check_flag("violations", violations) else None,
+        is_vectorized=vectorized,
     )
     sizes = {"n_sources": n_sources, "popsize": popsize}
     plan = make_plan(box, method, options, init=init, x0=x0, surrogate=surrogate, **sizes)
@@ -226,7 +227,7 @@ def abc_minimize(
     run_seed = draw_seed(rng, seed)
 
     with ExitStack() as resources:
-        pool = resources.enter_context(closing(choose_workers(workers, evaluator, vectorized)))
+        pool = resources.enter_context(closing(choose_workers(workers, evaluator)))
         journal = None
         if checkpoint is not None:
             problem = describe_problem(evaluator, plan, method, options=options, **sizes)

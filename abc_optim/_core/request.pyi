@@ -40,6 +40,7 @@ class Outcome:
         failure: Any = None,
         duration: float = 0,
         n_measured: int = 1,
+        detail: Any = None,
     ) -> None: ...
     @property
     def is_fatal(self) -> bool: ...

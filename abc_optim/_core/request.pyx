@@ -38,14 +38,17 @@ cdef class Outcome:
         failure=None,
         double duration=0,
         long long n_measured=1,
+        detail=None,
     ):
         self.point, self.value, self.violation, self.called = point, value, violation, called
         self.constraint_values, self.status = constraint_values, status
         self.failure, self.duration, self.n_measured = failure, duration, n_measured
+        self.detail = detail
 
     def __reduce__(self):
         score = self.point, self.value, self.violation, self.called, self.constraint_values
-        return Outcome, (*score, self.status, self.failure, self.duration, self.n_measured)
+        course = self.status, self.failure, self.duration, self.n_measured
+        return Outcome, (*score, *course, self.detail)
 
     @property
     def is_fatal(self):

@@ -1,6 +1,7 @@
 """Evaluating a point: the constraints first, then the objective. Workers run this part."""
 
 import math
+import reprlib
 import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -8,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
 from time import perf_counter
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,6 +24,13 @@ from .failure import Failure
 
 _DOMAIN_ERRORS = ValueError, ArithmeticError, AssertionError, RuntimeWarning
 _REPAIR_ONE_IN = 8
+_POINT = reprlib.Repr()
+_POINT.maxlist = 50
+
+
+def show_point(point: Array) -> str:
+    """Return all the digits of the first coordinates, so that a user can evaluate it again."""
+    return _POINT.repr(point.tolist())
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,12 @@ class Evaluator:
     constraints: Constraints
     skips_errors: bool
     reported: Reported | None = None
+    is_vectorized: bool = False
+
+    UNSENDABLE: ClassVar[str] = (
+        "func, args and constraints cannot be sent to another process: {error}. Create that "
+        "object inside func, or use threads: workers=ThreadPoolExecutor()."
+    )
 
     @cached_property
     def all_constraints(self) -> Constraints:
@@ -50,6 +64,8 @@ class Evaluator:
         return np.append(outcome.value, self.all_constraints.inequalities(c_values))
 
     def evaluate(self, point: Array, purpose: Purpose) -> Outcome:
+        if self.is_vectorized:
+            return self.evaluate_together([point], purpose)[0]
         started = perf_counter()
         outcome = self.constrain(point, purpose)
         if self.needs_value(outcome, purpose):
@@ -76,6 +92,17 @@ class Evaluator:
         except ConstraintOutputError as error:
             outcome.failure = Failure(error, is_fatal=True)
         return outcome
+
+    def name(self, point: Array) -> str:
+        return f"The evaluation at x = {show_point(point)}"
+
+    def lost(self, point: Array, purpose: Purpose, status: Status, error: Exception) -> Outcome:
+        if not self.skips_errors:
+            error.add_note('With on_error="skip", such a point fails and the run goes on.')
+        failure = Failure(error, is_fatal=not self.skips_errors)
+        violation = math.inf if self.all_constraints else 0
+        is_call = purpose is not Purpose.MEASURE
+        return Outcome(point, math.nan, violation, is_call, status=status, failure=failure)
 
     def constrain(self, point: Array, purpose: Purpose) -> Outcome:
         if not (constraints := self.constraints):

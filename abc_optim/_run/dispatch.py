@@ -110,8 +110,8 @@ class Dispatcher:
                     self._save(finished)
                 except OSError as error:  # raised below, so that the result has the whole batch
                     write_error = write_error or error
-            elif time.time() >= deadline and workers.is_stalled():
-                workers.cancel()
+            elif time.time() >= deadline + 3:
+                workers.abandon()
                 self.has_stalled = True
         if write_error:
             raise write_error

@@ -3,40 +3,86 @@
 import numbers
 import reprlib
 import sys
-from concurrent.futures import Executor
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
 
+import joblib
+
+from .._core.checks import check_real
+from .._core.objective import CompiledObjective
 from .._problem.evaluation import Evaluator
 from .base import Serial, Vectorized, Workers
-from .executor import ExecutorWorkers
-from .mapping import MapWorkers
+from .executor import ExecutorWorkers, ThreadWorkers
+from .isolation import IsolatingWorkers
+from .job import Job
+from .mapping import MapWorkers, UserMapWorkers
+from .processes import ProcessWorkers
 
-__all__ = ["Workers", "choose_workers", "is_serial"]
+__all__ = ["IsolatingWorkers", "Job", "Workers", "check_timeout", "choose_workers", "is_serial"]
 
 
 def is_serial(workers: object) -> bool:
     return workers is None or (isinstance(workers, numbers.Integral) and workers == 1)
 
 
-def choose_workers(workers: Any, evaluator: Evaluator, vectorized: bool) -> Workers:
+def check_timeout(timeout: object) -> float | None:
+    """Return seconds, or None for no limit."""
+    if timeout is None or (seconds := check_real("timeout", timeout, 0)) >= threading.TIMEOUT_MAX:
+        return None
+    if seconds == 0:
+        raise ValueError("timeout must be a positive number of seconds, or None for no limit.")
+    return seconds
+
+
+def choose_workers(workers: Any, job: Job, timeout: float | None = None) -> Workers:
     """Check the `workers` argument. Nothing starts or travels until there is a point to send."""
     if is_serial(workers):
-        return Vectorized(evaluator) if vectorized else Serial(evaluator)
+        if isinstance(job, Evaluator) and job.is_vectorized:
+            return Vectorized(job)
+        can_kill = timeout is not None and not _is_compiled(job)
+        return ProcessWorkers(job, timeout, 1) if can_kill else Serial(job, timeout)
     if isinstance(workers, numbers.Integral):
         if workers == 0:
             raise ValueError("workers must be a number of processes, or -1 for all cores; got 0.")
-        from .processes import joblib_workers
-
-        return joblib_workers(int(workers), evaluator)
+        return _joblib_workers(int(workers), job, timeout)
     if "distributed" in sys.modules and isinstance(workers, sys.modules["distributed"].Client):
         from .dask import DaskWorkers
 
-        return DaskWorkers(evaluator, workers)
+        return DaskWorkers(job, timeout, workers)
     if isinstance(workers, Executor):
-        return ExecutorWorkers(evaluator, workers)
+        pool = ExecutorWorkers(job, timeout, workers)
+        return pool if isinstance(workers, ThreadPoolExecutor) else IsolatingWorkers(pool)
     if callable(workers):
-        return MapWorkers(evaluator, workers)
+        return UserMapWorkers(job, timeout, workers)
     raise TypeError(
         "workers must be a whole number, a map-like callable such as pool.map, a "
         f"concurrent.futures.Executor or a Dask Client; got {reprlib.repr(workers)}."
     )
+
+
+def _joblib_workers(n_jobs: int, job: Job, timeout: float | None) -> Workers:
+    """Follow `joblib.parallel_config`."""
+    backend = joblib.parallel.get_active_backend()[0]
+    if _is_compiled(job):
+        backend = joblib.parallel.ThreadingBackend()
+    if type(backend).__name__ == "DaskDistributedBackend":
+        return choose_workers(backend.client, job, timeout)
+    if (size := backend.effective_n_jobs(n_jobs)) == 1:
+        return choose_workers(1, job, timeout)
+    if isinstance(backend, joblib.parallel.ThreadingBackend):
+        return ThreadWorkers(job, timeout, size)
+    is_default = isinstance(backend, joblib.parallel.LokyBackend)
+    if is_default and not getattr(backend, "backend_kwargs", None):
+        return ProcessWorkers(job, timeout, size, backend.inner_max_num_threads)
+
+    def mapper(task: Callable[[Any], Any], points: Iterable[Any]) -> Iterable[Any]:
+        return list(joblib.Parallel(n_jobs)(map(joblib.delayed(task), points)))
+
+    return MapWorkers(job, timeout, mapper, size, by_value=True)
+
+
+def _is_compiled(job: Job) -> bool:
+    """A LowLevelCallable cannot be pickled, and needs no GIL."""
+    return isinstance(job, Evaluator) and isinstance(job.func, CompiledObjective)

@@ -1,35 +1,47 @@
-"""What every kind of workers does, and the two kinds that stay in this process."""
+"""What every kind of workers does, and the two kinds that stay in this thread."""
 
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
 from .._core.request import Request
 from .._problem.evaluation import Evaluator
+from .job import Job, evaluate_or_abandon
 
 _Future = TypeVar("_Future")
-_POLL_SECONDS = 0.1  # on Windows, a wait without a limit does not answer Ctrl-C
+POLL_SECONDS = 0.1  # how late a caller may notice its deadline, or on Windows a Ctrl-C
 
 
 class Workers:
     """A subclass writes `wait`, which takes requests from `_queue` and gives them outcomes."""
 
-    def __init__(self) -> None:
+    takes_single_points = True  # or else `wait` evaluates all that is queued before it takes more
+    is_in_process = False  # so that a point can kill this process
+
+    def __init__(self, job: Job, timeout: float | None = None) -> None:
+        self.job, self.timeout = job, timeout
+        self.on_start: Callable[[list[Request]], None] | None = None  # if `is_in_process`
         self._queue: deque[Request] = deque()
+
+    @property
+    def width(self) -> int:
+        """How many points can be evaluated at once."""
+        return 1
 
     @property
     def is_busy(self) -> bool:
         """Whether `wait` may return more."""
         return bool(self._queue)
 
-    def is_stalled(self) -> bool:
-        """Whether there is no worker at all, so that waiting might never end."""
+    @property
+    def is_starting(self) -> bool:
+        """Whether no evaluation could begin yet, because the processes are still loading."""
         return False
 
-    def submit(self, requests: Sequence[Request]) -> None:
+    def submit(self, requests: Iterable[Request]) -> None:
         self._queue.extend(requests)
 
     def wait(self) -> list[Request]:
@@ -40,38 +52,45 @@ class Workers:
         """Withdraw the requests that have not started."""
         self._queue.clear()
 
-    def close(self) -> None:
-        """Release what the run holds on the workers."""
+    def abandon(self) -> None:
+        """Withdraw all requests, and kill the processes that are ours."""
         self.cancel()
 
-    def _take_queue(self) -> list[Request]:
-        requests = list(self._queue)
-        self._queue.clear()
+    def close(self) -> None:
+        """Release what the run holds on the workers."""
+        if self.is_busy:
+            self.abandon()
+
+    def _take(self, count: int | None = None) -> list[Request]:
+        """Take requests from the queue, by default all, to start them."""
+        queue = self._queue
+        count = len(queue) if count is None else min(count, len(queue))
+        requests = [queue.popleft() for _ in range(count)]
+        if self.on_start and self.is_in_process and requests:
+            self.on_start(requests)
         return requests
 
 
-class EvaluatingWorkers(Workers):
-    """Workers for abc_minimize, whose requests are points for an evaluator."""
+class Serial(Workers):
+    is_in_process = True
 
-    def __init__(self, evaluator: Evaluator) -> None:
-        super().__init__()
-        self.evaluator = evaluator
-
-
-class Serial(EvaluatingWorkers):
     def wait(self) -> list[Request]:
-        request = self._queue.popleft()
+        [request] = requests = self._take(1) if self.on_start else [self._queue.popleft()]
         if time.time() >= request.deadline:
             return []
-        request.outcome = self.evaluator.evaluate(request.point, request.purpose)
-        return [request]
+        point, purpose = request.point, request.purpose
+        request.outcome = evaluate_or_abandon(self.job, point, purpose, self.timeout)
+        return requests
 
 
-class Vectorized(EvaluatingWorkers):
+class Vectorized(Workers):
+    job: Evaluator
+    takes_single_points, is_in_process = False, True
+
     def wait(self) -> list[Request]:
-        requests = self._take_queue()
+        requests = self._take()
         points = [request.point for request in requests]
-        outcomes = self.evaluator.evaluate_together(points, requests[0].purpose)
+        outcomes = self.job.evaluate_together(points, requests[0].purpose)
         for request, outcome in zip(requests, outcomes, strict=True):
             request.outcome = outcome
         return requests
@@ -82,5 +101,5 @@ def take_finished(finished: "SimpleQueue[_Future]") -> list[_Future]:
     futures: list[_Future] = []
     with suppress(Empty):
         while True:
-            futures.append(finished.get(block=not futures, timeout=_POLL_SECONDS))
+            futures.append(finished.get(block=not futures, timeout=POLL_SECONDS))
     return futures

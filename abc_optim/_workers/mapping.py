@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import zip_longest
-from typing import Any
+from multiprocessing.pool import ThreadPool
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._core.objective import as_value
 from .._core.request import Outcome, Purpose, Request
 from .._problem.evaluation import Evaluator
-from .base import EvaluatingWorkers
+from .base import Workers
+from .job import Job
 from .payload import CacheMiss, Payload, Value, read_reply
 
 _CONTRACT = (
@@ -18,29 +21,33 @@ _CONTRACT = (
     "results the same length as 'iterable'"
 )
 
+Mapper: TypeAlias = Callable[..., Iterable[Any]]
 
-class MapWorkers(EvaluatingWorkers):
-    """SciPy lets a map turn its results into plain numbers, or work them out itself.
 
-    Such a map drops whatever else a reply holds, so for it the constraints are evaluated here.
-    """
+class MapWorkers(Workers):
+    """Evaluates a batch at a time, whose requests share their purpose and their deadline."""
+
+    takes_single_points = False
 
     def __init__(
-        self, evaluator: Evaluator, mapper: Callable[..., Iterable[Any]], by_value: bool = False
+        self, job: Job, timeout: float | None, mapper: Mapper, size: int, by_value: bool
     ) -> None:
-        super().__init__(evaluator)
-        self._mapper, self._payload = mapper, Payload(evaluator, by_value)
-        # Until a reply tells: a plain number would not say where an equality moved its point.
-        self._is_plain = any(each.has_equality for each in evaluator.constraints)
+        super().__init__(job, timeout)
+        self._mapper, self._payload, self._size = mapper, Payload(job, timeout, by_value), size
+        self._is_plain = False  # its replies are numbers alone
         self._has_replied = False
         self._batch: Iterator[Request] | None = None
+
+    @property
+    def width(self) -> int:
+        return self._size
 
     @property
     def is_busy(self) -> bool:
         return bool(self._queue or self._batch)
 
     def wait(self) -> list[Request]:
-        self._batch = self._batch or self._evaluate(self._take_queue())
+        self._batch = self._batch or self._evaluate(self._take())
         if request := next(self._batch, None):
             return [request]
         self._batch = None
@@ -51,35 +58,12 @@ class MapWorkers(EvaluatingWorkers):
         self._payload.close()
 
     def _evaluate(self, requests: list[Request]) -> Iterator[Request]:
-        purpose = requests[0].purpose
-        if not (self._is_plain and self.evaluator.constraints):
-            for request, reply in self._map(requests, purpose):
-                request.outcome = self._read(reply, request)
-                yield request
-            return
-        probes: dict[Request, tuple[Request, Outcome]] = {}
-        for request in requests:
-            outcome = self.evaluator.constrain(request.point, purpose)
-            if self.evaluator.needs_value(outcome, purpose):
-                probes[Request(outcome.point, purpose, request.deadline)] = request, outcome
-            else:
-                request.outcome = outcome
-                yield request
-        for probe, reply in self._map(list(probes), Purpose.PROBE):
-            request, outcome = probes[probe]
-            request.outcome = self._read(reply, probe, outcome)
-            request.outcome.n_measured = outcome.n_measured
+        for request, reply in self._map(requests, requests[0].purpose):
+            request.outcome = self._read(reply, request)
             yield request
 
-    def _read(self, reply: Any, request: Request, constrained: Outcome | None = None) -> Outcome:
-        if isinstance(reply, Value | Outcome):
-            return self.evaluator.checked(read_reply(reply, request.point))
-        if self.evaluator.reported:
-            raise RuntimeError(f"{_CONTRACT}; with violations=True it must not convert them.")
-        outcome = constrained or self.evaluator.constrain(request.point, request.purpose)
-        if self.evaluator.needs_value(outcome, request.purpose):
-            outcome.value, outcome.called = as_value(reply, outcome.point), True
-        return outcome
+    def _read(self, reply: Any, request: Request) -> Outcome:
+        return self.job.checked(read_reply(reply, request.point))
 
     def _map(self, requests: list[Request], purpose: Purpose) -> Iterator[tuple[Request, Any]]:
         """Yield the requests that started in time, with their replies."""
@@ -89,7 +73,7 @@ class MapWorkers(EvaluatingWorkers):
             encloses = attempt > 1 or self._is_plain or not self._has_replied
             task = self._payload.task(purpose, requests[0].deadline, encloses)
             try:
-                replies = iter(self._mapper(task, np.array([each.point for each in requests])))
+                replies = iter(self._mapper(task, [each.point for each in requests]))
             except (TypeError, ValueError) as error:  # the objective's own errors come as replies
                 raise RuntimeError(f"{_CONTRACT}; it raised {error!r}.") from error
             sent, requests = requests, []
@@ -106,3 +90,47 @@ class MapWorkers(EvaluatingWorkers):
                 elif len(sent) == 1 and request.deadline == math.inf:
                     raise RuntimeError(f"{_CONTRACT}; it returned None for a point.")
             attempt += 1
+
+
+class UserMapWorkers(MapWorkers):
+    """SciPy lets a map turn its results into plain numbers, or work them out itself.
+
+    Such a map drops whatever else a reply holds, so for it the constraints are evaluated here.
+    """
+
+    job: Evaluator
+
+    def __init__(self, job: Job, timeout: float | None, mapper: Mapper) -> None:
+        super().__init__(job, timeout, lambda f, rows: mapper(f, np.array(rows)), 1, by_value=False)
+        # Until a reply tells: a plain number would not say where an equality moved its point.
+        self._is_plain = any(each.has_equality for each in self.job.constraints)
+        pool = getattr(mapper, "__self__", None)
+        self.is_in_process = mapper is map or isinstance(pool, ThreadPoolExecutor | ThreadPool)
+
+    def _evaluate(self, requests: list[Request]) -> Iterator[Request]:
+        if not (self._is_plain and self.job.constraints):
+            yield from super()._evaluate(requests)
+            return
+        probes: dict[Request, tuple[Request, Outcome]] = {}
+        for request in requests:
+            outcome = self.job.constrain(request.point, request.purpose)
+            if self.job.needs_value(outcome, request.purpose):
+                probes[Request(outcome.point, request.purpose, request.deadline)] = request, outcome
+            else:
+                request.outcome = outcome
+                yield request
+        for probe, reply in self._map(list(probes), Purpose.PROBE):
+            request, outcome = probes[probe]
+            request.outcome = self._read(reply, probe, outcome)
+            request.outcome.n_measured = outcome.n_measured
+            yield request
+
+    def _read(self, reply: Any, request: Request, constrained: Outcome | None = None) -> Outcome:
+        if isinstance(reply, Value | Outcome):
+            return super()._read(reply, request)
+        if self.job.reported:
+            raise RuntimeError(f"{_CONTRACT}; with violations=True it must not convert them.")
+        outcome = constrained or self.job.constrain(request.point, request.purpose)
+        if self.job.needs_value(outcome, request.purpose):
+            outcome.value, outcome.called = as_value(reply, outcome.point), True
+        return outcome

@@ -1,7 +1,7 @@
-"""Getting the evaluator to the workers of a pool that offers no way to address them.
+"""Getting the job to the workers of a pool that offers no way to address them.
 
-A task names its evaluator by a token. A worker keeps the evaluators that it has unpacked, and
-sends back a task whose token it does not know; only then does the evaluator travel again.
+A task names its job by a token. A worker keeps the jobs that it has unpacked, and
+sends back a task whose token it does not know; only then does the job travel again.
 """
 
 import pickle
@@ -15,20 +15,19 @@ from typing import Any, TypeAlias
 import cloudpickle
 
 from .._core.request import Outcome, Purpose
-from .._core.types import Array
-from .._problem.evaluation import Evaluator
 from .._problem.failure import Failure
+from .job import Job, evaluate_or_abandon
 
 _KEPT_PER_WORKER = 2  # a worker never hears that a run has ended
 _MAX_ATTEMPTS = 3  # for one point: bare, by name, by value
 
-_at_home: dict[str, Evaluator] = {}  # of this process's own runs, which threads share
-_unpacked: dict[str, Evaluator] = {}
+_at_home: dict[str, Job] = {}  # of this process's own runs, which threads share
+_unpacked: dict[str, Job] = {}
 
 
 @dataclass(frozen=True)
 class CacheMiss:
-    """A worker's reply when it has no evaluator, with the reason if unpacking one failed."""
+    """A worker's reply when it has no job, with the reason if unpacking one failed."""
 
     failure: Failure | None = None
 
@@ -44,41 +43,38 @@ class Value(float):
 Reply: TypeAlias = Value | Outcome | CacheMiss | None
 
 
-def read_reply(reply: Value | Outcome, point: Array) -> Outcome:
+def read_reply(reply: Value | Outcome, point: Any) -> Outcome:
     if isinstance(reply, Outcome):
         return reply
     return reply.outcome or Outcome(point, float(reply), called=True, duration=reply.duration)
 
 
-def pack(evaluator: Evaluator) -> bytes:
+def pack(job: Job) -> bytes:
     try:
-        return bytes(cloudpickle.dumps(evaluator))
+        return bytes(cloudpickle.dumps(job))
     except Exception as error:
-        raise TypeError(
-            f"func, args and constraints cannot be sent to another process: {error}. Create that "
-            "object inside func, or use threads: workers=ThreadPoolExecutor()."
-        ) from error
+        raise TypeError(job.UNSENDABLE.format(error=error)) from error
 
 
 class Payload:
-    """An evaluator that is pickled once at most, and only if a task leaves the process."""
+    """A job that is pickled once at most, and only if a task leaves the process."""
 
-    def __init__(self, evaluator: Evaluator, by_value: bool) -> None:
+    def __init__(self, job: Job, timeout: float | None, by_value: bool) -> None:
         self.token = uuid.uuid4().hex
-        self._evaluator, self._by_value = evaluator, by_value
+        self._job, self._timeout, self._by_value = job, timeout, by_value
         self._packed: bytes | None = None
 
     def task(self, purpose: Purpose, deadline: float, enclosed: bool) -> "Task":
-        _at_home[self.token] = self._evaluator
-        return Task(self.token, purpose, deadline, self if enclosed else None)
+        _at_home[self.token] = self._job
+        return Task(self.token, purpose, deadline, self._timeout, self if enclosed else None)
 
     def packed(self) -> bytes:
         if self._packed is None and not self._by_value:
             # By name, as SciPy sends it, so that a function sees its worker's own globals.
             with suppress(Exception):
-                self._packed = pickle.dumps(self._evaluator)
+                self._packed = pickle.dumps(self._job)
         if self._packed is None:
-            self._packed, self._by_value = pack(self._evaluator), True
+            self._packed, self._by_value = pack(self._job), True
         return self._packed
 
     def repack(self, failure: Failure | None, attempt: int) -> None:
@@ -104,32 +100,33 @@ class Task:
     token: str
     purpose: Purpose
     deadline: float
+    timeout: float | None
     payload: Any  # a Payload here, its bytes on arrival, or None
 
-    def __call__(self, point: Array) -> Reply:
+    def __call__(self, point: Any) -> Reply:
         if time.time() >= self.deadline:
             return None
         try:
-            evaluator = _at_home.get(self.token) or _unpacked.get(self.token) or self._unpack()
+            job = _at_home.get(self.token) or _unpacked.get(self.token) or self._unpack()
         except Exception as error:
             return CacheMiss(Failure(error, is_fatal=True))
-        if evaluator is None:
+        if job is None:
             return CacheMiss()
-        outcome = evaluator.evaluate(point, self.purpose)
+        outcome = evaluate_or_abandon(job, point, self.purpose, self.timeout)
         if outcome.is_fatal:
             self.deadline = 0  # spares the other points that this copy of the task is given
             return outcome
         value = Value(outcome.value)
         value.duration = outcome.duration
-        if evaluator.all_constraints or outcome.failure:
+        if outcome.constraint_values or outcome.status or outcome.detail is not None:
             value.outcome = outcome
         return value
 
-    def _unpack(self) -> Evaluator | None:
+    def _unpack(self) -> Job | None:
         if self.payload is None:
             return None
-        evaluator: Evaluator = pickle.loads(self.payload)
+        job: Job = pickle.loads(self.payload)
         for token in list(_unpacked)[: 1 - _KEPT_PER_WORKER]:
             _unpacked.pop(token, None)
-        _unpacked[self.token] = evaluator
-        return evaluator
+        _unpacked[self.token] = job
+        return job

@@ -1,121 +1,165 @@
-"""``workers=n``: joblib's processes, which take lambdas, closures and notebook functions."""
+"""``workers=n``: processes of our own, each with one point at a time, so that a hang or a crash
+costs that point alone. They take lambdas, closures and notebook functions."""
 
 import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor
-from contextlib import suppress
-from typing import Any, ClassVar
+from multiprocessing.connection import wait
+from typing import NamedTuple
 
 import joblib
-from joblib.externals.loky import ProcessPoolExecutor
-from joblib.parallel import LokyBackend, get_active_backend
+from joblib.parallel import LokyBackend
 
-from .._core.objective import CompiledObjective
 from .._core.request import Request
-from .._core.types import Array
-from .._problem.evaluation import Evaluator
-from .base import Serial, Workers
-from .executor import ExecutorWorkers
-from .mapping import MapWorkers
+from .._problem.failure import Failure
+from .base import POLL_SECONDS, Workers
+from .job import Job, crashed, timed_out
+from .payload import pack
+from .process import WorkerProcess
 
 _IDLE_SECONDS = 300
 
 
-def joblib_workers(n_jobs: int, evaluator: Evaluator) -> Workers:
-    if isinstance(evaluator.func, CompiledObjective):  # cannot be pickled, and needs no GIL
-        return _through_parallel(evaluator, n_jobs=n_jobs, backend="threading")
-    backend = get_active_backend()[0]  # set by joblib.parallel_config
-    if type(backend).__name__ == "DaskDistributedBackend":
-        from .dask import DaskWorkers
+class ProcessWorkers(Workers):
+    """`n_threads` is each process's limit on BLAS and OpenMP threads; by default, its share."""
 
-        return DaskWorkers(evaluator, backend.client)
-    if not isinstance(backend, LokyBackend) or getattr(backend, "backend_kwargs", None):
-        return _through_parallel(evaluator, n_jobs=n_jobs)
-    if (size := joblib.effective_n_jobs(n_jobs)) == 1:
-        return Serial(evaluator)
-    return ProcessWorkers(evaluator, size, backend.inner_max_num_threads)
+    def __init__(
+        self, job: Job, timeout: float | None, size: int, n_threads: int | None = None
+    ) -> None:
+        super().__init__(job, timeout)
+        self._size, self._env = size, _thread_limits(size, n_threads)
+        self._processes: list[WorkerProcess] = []
+        self._packed: bytes | None = None
+        self._has_begun = False
 
+    @property
+    def width(self) -> int:
+        return self._size
 
-def _through_parallel(evaluator: Evaluator, **settings: Any) -> Workers:
-    def mapper(task: Callable[[Array], Any], points: Array) -> Iterable[Any]:
-        return list(joblib.Parallel(**settings)(map(joblib.delayed(task), points)))
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._queue) or any(each.request for each in self._processes)
 
-    return MapWorkers(evaluator, mapper, by_value=True)
-
-
-class ProcessWorkers(ExecutorWorkers):
-    """Uses joblib's executor directly, because `Parallel` polls and so adds 10 ms to a batch."""
-
-    def __init__(self, evaluator: Evaluator, size: int, n_threads: int | None) -> None:
-        self._pool, self._is_sound = _Pool.take(size, _thread_limits(size, n_threads)), True
-        super().__init__(evaluator, self._pool.executor, by_value=True)
+    @property
+    def is_starting(self) -> bool:
+        return not self._has_begun
 
     def wait(self) -> list[Request]:
-        self._payload.packed()  # here, where its error is not wrapped in one of the pool's
-        self._is_sound = False
-        requests = super().wait()
-        self._is_sound = not self._running
-        return requests
+        if self._queue:
+            self._start_missing()
+            self._hand_out()
+        if not self.is_busy:
+            return []
+        ready = wait([each.connection for each in self._processes], self._seconds_to_wait())
+        answered = (self._look_at(each, each.connection in ready) for each in list(self._processes))
+        return list(filter(None, answered))
 
-    def cancel(self) -> None:
-        # A cancelled future would kill loky's manager thread at shutdown, and Python would hang.
-        self._queue.clear()
+    def abandon(self) -> None:
+        super().abandon()
+        processes, self._processes = self._processes, []
+        _end_all(processes)
 
     def close(self) -> None:
         super().close()
-        if self._is_sound:
-            self._pool.put_back()
+        for process in self._processes:
+            process.forget_job()
+        if self._processes:
+            _keep(self._processes, _settings(self._env))
+            self._processes = []
+
+    def _start_missing(self) -> None:
+        if self._packed is None:
+            self._packed = pack(self.job)
+            self._processes = _take_kept(self._size, _settings(self._env))
+        while len(self._processes) < self._size:
+            self._processes.append(WorkerProcess(self._env))
+
+    def _hand_out(self) -> None:
+        for process in self._processes:
+            while self._queue and process.is_idle:
+                if not process.has_job:
+                    process.send(self._packed)
+                    process.has_job = True
+                elif time.time() < (request := self._queue.popleft()).deadline:
+                    process.begin(request)
+                    self._has_begun = True
+
+    def _seconds_to_wait(self) -> float:
+        if self.timeout is None:
+            return POLL_SECONDS
+        earliest = min(each.sent_at for each in self._processes)
+        return min(max(earliest + self.timeout - time.monotonic(), 0), POLL_SECONDS)
+
+    def _look_at(self, process: WorkerProcess, has_replied: bool) -> Request | None:
+        """Return the process's request, if that has ended in any way."""
+        request = process.request
+        try:
+            if has_replied:
+                return self._read(process)
+            is_dead = not process.is_alive()  # its own children may hold the pipe open
+        except (EOFError, ConnectionError):
+            is_dead = True
+        is_late = self.timeout and time.monotonic() >= process.sent_at + self.timeout
+        if not (is_dead or is_late):
+            return None
+        how = process.cause_of_death() if is_dead else ""
+        process.end()
+        self._processes.remove(process)
+        if request is None:
+            if not process.is_idle:
+                raise RuntimeError(f"A worker process terminated {how} before its first point.")
+        elif is_dead:
+            request.outcome = crashed(self.job, request.point, request.purpose, how)
         else:
-            self._pool.end()
+            request.outcome = timed_out(self.job, request.point, request.purpose, self.timeout)
+        return request
+
+    def _read(self, process: WorkerProcess) -> Request | None:
+        if isinstance(reply := process.receive(), Failure):
+            raise reply.error
+        if request := process.release():
+            request.outcome = self.job.checked(reply)
+        return request
 
 
-class _Pool:
-    """Processes that are kept between runs, because starting them takes longer than many a run.
+class _Kept(NamedTuple):
+    """Idle processes, because starting them takes longer than many a run."""
 
-    A run has its pool to itself, so that it can end the processes without harming another run.
-    """
+    processes: list[WorkerProcess]
+    settings: tuple[object, ...]
+    expiry: threading.Timer
 
-    _idle: ClassVar[dict[int, "_Pool"]] = {}  # by process, as a fork cannot use its parent's
 
-    def __init__(self, size: int, env: dict[str, str]) -> None:
-        self._settings = _settings(size, env)
-        self._expiry: threading.Timer | None = None
-        self.executor = ProcessPoolExecutor(
-            size, initializer=_follow_parent, initargs=(os.getpid(),), env=env
-        )
+_kept: dict[int, _Kept] = {}  # by process id, as a fork cannot use its parent's
 
-    @classmethod
-    def take(cls, size: int, env: dict[str, str]) -> "_Pool":
-        if pool := cls._idle.pop(os.getpid(), None):
-            if pool._expiry:
-                pool._expiry.cancel()
-            with suppress(BrokenExecutor):  # as after a Ctrl-C that was meant for something else
-                if pool._settings == _settings(size, env):
-                    pool.executor.submit(int).result()
-                    return pool
-            pool.end()
-        return cls(size, env)
 
-    def put_back(self) -> None:
-        self._end_idle()
-        self._expiry = threading.Timer(_IDLE_SECONDS, self._end_idle)
-        self._expiry.daemon = True
-        self._expiry.start()
-        if self._idle.setdefault(os.getpid(), self) is not self:
-            self.end()
+def _keep(processes: list[WorkerProcess], settings: tuple[object, ...]) -> None:
+    _take_kept(0)
+    kept = _Kept(processes, settings, threading.Timer(_IDLE_SECONDS, _take_kept, [0]))
+    if _kept.setdefault(os.getpid(), kept) is kept:
+        kept.expiry.daemon = True
+        kept.expiry.start()
+    else:  # another thread was quicker
+        _end_all(processes)
 
-    def end(self) -> None:
-        if self._expiry:
-            self._expiry.cancel()
-        self.executor.shutdown(kill_workers=True)
 
-    @classmethod
-    def _end_idle(cls) -> None:
-        if pool := cls._idle.pop(os.getpid(), None):
-            pool.end()
+def _take_kept(count: int, settings: tuple[object, ...] = ()) -> list[WorkerProcess]:
+    """Return at most `count` kept processes that are as good as new, and end the others."""
+    if not (kept := _kept.pop(os.getpid(), None)):
+        return []
+    kept.expiry.cancel()
+    taken = [each for each in kept.processes if kept.settings == settings and each.is_alive()]
+    _end_all([each for each in kept.processes if each not in taken[:count]])
+    return taken[:count]
+
+
+def _end_all(processes: list[WorkerProcess]) -> None:
+    for process in processes:  # so that the idle ones exit side by side
+        if process.is_idle:
+            process.hang_up()
+    for process in processes:
+        process.end()
 
 
 def _thread_limits(size: int, n_threads: int | None) -> dict[str, str]:
@@ -125,18 +169,6 @@ def _thread_limits(size: int, n_threads: int | None) -> dict[str, str]:
     return {name: str(n_threads or os.environ.get(name, share)) for name in names}
 
 
-def _settings(size: int, env: dict[str, str]) -> tuple[object, ...]:
+def _settings(env: dict[str, str]) -> tuple[object, ...]:
     """Return what new processes would take from this one."""
-    return size, os.getcwd(), list(sys.path), os.environ | env
-
-
-def _follow_parent(parent: int) -> None:
-    """Make this worker exit if its run is killed, rather than compute on for nobody."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":  # elsewhere a process keeps its first parent's number
-        threading.Thread(target=watch, daemon=True).start()
+    return os.getcwd(), list(sys.path), os.environ | env

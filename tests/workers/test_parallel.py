@@ -306,7 +306,7 @@ def test_quick_points_share_a_dask_task_and_slow_ones_are_handed_back(client, tm
         assert [request.outcome.value for request in requests] == values
 
     evaluator = Evaluator(objective, (), parse_bounds([(0, 1)]), Constraints(), skips_errors=False)
-    workers = DaskWorkers(evaluator, client)
+    workers = DaskWorkers(evaluator, None, client)
     for values in ([0.0], [0.1] * 8, [0.9, 0.91, 0.92, 0.93]):
         evaluate(values)
     workers.close()

@@ -1,0 +1,131 @@
+"""Trying a point that may have killed a process again, in a process of its own."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures.process import BrokenProcessPool
+
+import joblib
+
+from .._core.request import Request, Status
+from .base import Workers
+from .job import Job
+from .processes import ProcessWorkers
+
+
+class Trial(ProcessWorkers):
+    """Processes for suspects. Only a value, a hang or a crash there is final.
+
+    An error may come of the new process itself, which lacks the state of the usual worker. So a
+    request that ends in one comes back without an outcome.
+    """
+
+    def __init__(self, job: Job, timeout: float | None, suspects: list[Request], size: int) -> None:
+        super().__init__(job, timeout, min(size, len(suspects), joblib.cpu_count()))
+        self.submit(suspects)
+        self._undecided = dict.fromkeys(suspects)
+
+    def wait(self) -> list[Request]:
+        try:
+            requests = super().wait()
+        except Exception as error:
+            requests = [each for each in self._undecided if not each.outcome]
+            self.abandon()
+            for request in requests:
+                warnings.warn(
+                    f"{self.job.name(request.point)} was under way when its process died, and may "
+                    f"kill it again. It cannot be tried in a process of its own: {error}",
+                    RuntimeWarning,
+                    stacklevel=2,
+                )
+        for request in requests:
+            del self._undecided[request]
+            outcome = request.outcome
+            if outcome and outcome.status is Status.FAILED:
+                request.outcome = None
+        if not self.is_busy:
+            self.abandon()
+        return requests
+
+
+class IsolatingWorkers(Workers):
+    """Gives suspects a trial, while the usual workers wait, and all else to those.
+
+    A pool of processes that one point has broken is replaced by processes of our own.
+    """
+
+    def __init__(self, usual: Workers, is_suspect: Callable[[Request], bool] | None = None) -> None:
+        super().__init__(usual.job, usual.timeout)
+        self.usual, self._is_suspect = usual, is_suspect
+        self.takes_single_points = usual.takes_single_points
+        self._trial: Trial | None = None
+        self._submitted: dict[Request, None] = {}  # to the usual workers, and not returned
+
+    @property
+    def width(self) -> int:
+        return self.usual.width
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._queue or self._trial or self.usual.is_busy)
+
+    def submit(self, requests: Iterable[Request]) -> None:
+        for request in requests:
+            if self._is_suspect and self._is_suspect(request):
+                self._queue.append(request)
+            else:
+                self._pass_on(request)
+
+    def wait(self) -> list[Request]:
+        if self._queue and not self._trial:
+            self._trial = Trial(self.job, self.timeout, self._take(), self.width)
+        return self._wait_for(self._trial) if self._trial else self._wait_as_usual()
+
+    def cancel(self) -> None:
+        super().cancel()
+        for workers in filter(None, [self._trial, self.usual]):
+            workers.cancel()
+        self._submitted.clear()
+
+    def abandon(self) -> None:
+        super().abandon()
+        for workers in filter(None, [self._trial, self.usual]):
+            workers.abandon()
+        self._trial = None
+
+    def close(self) -> None:
+        super().close()
+        self.usual.close()
+
+    def _pass_on(self, request: Request) -> None:
+        self._submitted[request] = None
+        self.usual.submit([request])
+
+    def _wait_for(self, trial: Trial) -> list[Request]:
+        requests = trial.wait()
+        self._trial = trial if trial.is_busy else None
+        for request in requests:
+            if not request.outcome:
+                self._pass_on(request)
+        return [request for request in requests if request.outcome]
+
+    def _wait_as_usual(self) -> list[Request]:
+        try:
+            requests = self.usual.wait()
+        except BrokenProcessPool:
+            requests = self._replace_pool()
+        for request in requests:
+            self._submitted.pop(request, None)
+        return requests
+
+    def _replace_pool(self) -> list[Request]:
+        """Return the requests that finished before the pool broke."""
+        warnings.warn(
+            "A process of the executor died, which breaks the whole executor. The run goes on as "
+            f"with workers={self.width}, in new processes that lack the executor's initializer.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        self.usual.close()
+        self.usual = ProcessWorkers(self.job, self.timeout, self.width)
+        self.usual.submit(each for each in self._submitted if not each.outcome)
+        return [each for each in self._submitted if each.outcome]

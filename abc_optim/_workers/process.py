@@ -1,0 +1,153 @@
+"""One worker process, which can be killed with all that it started."""
+
+import faulthandler
+import math
+import multiprocessing
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from multiprocessing.util import Finalize
+from time import monotonic
+from typing import Any
+
+import cloudpickle
+import psutil
+from joblib.externals.loky.backend import get_context
+
+from .._core.request import Request
+from .._problem.failure import Failure
+
+_EXIT_SECONDS = 1.0  # for an idle process to close its files, or a dying one to give its exit code
+
+
+class WorkerProcess:
+    """Replies once when it has started, and then to each pickled job and to each point.
+
+    It does not reply to None, which makes it forget its job.
+    """
+
+    def __init__(self, env: dict[str, str]) -> None:
+        context = get_context("loky")
+        self.connection, theirs = context.Pipe()
+        self._process = context.Process(target=_serve, args=[theirs], env=env)
+        with theirs:
+            _start(self._process)
+        self._n_owed = 1  # replies
+        self.has_job = False
+        self.request: Request | None = None
+        self.sent_at = math.inf  # when it got the request, by time.monotonic
+        # At Python's exit these run by priority, before multiprocessing waits for its children.
+        self.hang_up = Finalize(self, self.connection.close, exitpriority=2)
+        self._end = Finalize(self, _end, [self._process, _guard(self._process.pid)], exitpriority=1)
+
+    @property
+    def is_idle(self) -> bool:
+        return not self._n_owed
+
+    def is_alive(self) -> bool:
+        return bool(self._process.is_alive())
+
+    def send(self, message: object) -> None:
+        self._n_owed += message is not None
+        with suppress(ConnectionError):  # `receive` reports its death
+            self.connection.send_bytes(cloudpickle.dumps(message))
+
+    def forget_job(self) -> None:
+        self.send(None)
+        self.has_job = False
+
+    def begin(self, request: Request) -> None:
+        self.request, self.sent_at = request, monotonic()
+        self.send((request.point, request.purpose))
+
+    def release(self) -> Request | None:
+        request, self.request, self.sent_at = self.request, None, math.inf
+        return request
+
+    def receive(self) -> Any:
+        """Return the next reply. Raises an EOFError or an OSError if the process has died."""
+        reply = pickle.loads(self.connection.recv_bytes())
+        self._n_owed -= 1
+        return reply
+
+    def cause_of_death(self) -> str:
+        self._process.join(_EXIT_SECONDS)
+        code = self._process.exitcode
+        if code is not None and -code in signal.valid_signals():
+            return f"on signal {-code} ({signal.strsignal(-code)})"
+        return f"with exit code {code}"
+
+    def end(self) -> None:
+        if not self.is_idle:
+            _kill_tree(self._process)
+        self.hang_up()
+        self._end()
+
+
+def _start(process: Any) -> None:
+    """A daemon, such as a Dask worker, may have no children, lest they outlive it. Ours do not."""
+    parent = multiprocessing.current_process()
+    was_daemon, parent.daemon = parent.daemon, False
+    try:
+        process.start()
+    finally:
+        parent.daemon = was_daemon
+
+
+def _guard(leader: int) -> "subprocess.Popen[bytes] | None":
+    """Start a shell that kills a process group when it reads a line, or when this process dies.
+
+    A thread in the worker would not do: a simulator that hangs may hold the GIL.
+    """
+    if os.name != "posix":
+        return None
+    return subprocess.Popen(
+        ["/bin/sh", "-c", f"read line; kill -s KILL -- -{leader}"],
+        stdin=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+
+
+def _end(process: Any, guard: "subprocess.Popen[bytes] | None") -> None:
+    process.join(_EXIT_SECONDS)
+    _kill_tree(process)
+    if guard:  # for the orphans of a process that crashed
+        guard.communicate(b"\n")
+
+
+def _kill_tree(process: Any) -> None:
+    if process.is_alive():
+        root = psutil.Process(process.pid)
+        for member in [root, *root.children(recursive=True)]:  # whatever their group
+            with suppress(psutil.Error):
+                member.kill()
+        process.join()
+
+
+def _serve(connection: Connection) -> None:
+    if os.name == "posix":
+        os.setsid()  # a group of its own, which the terminal's Ctrl-C does not reach
+    faulthandler.enable()
+    job: Any = None
+    with suppress(EOFError, ConnectionError):
+        connection.send(None)
+        while True:
+            message, reply = connection.recv_bytes(), None
+            try:
+                match message := pickle.loads(message):
+                    case None:
+                        job = None
+                        continue
+                    case bytes():
+                        job = pickle.loads(message)
+                    case point, purpose:
+                        reply = job.evaluate(point, purpose)
+            except Exception as error:
+                reply = Failure(error, is_fatal=True)
+            sys.stdout.flush()  # or a later kill would lose what was printed
+            connection.send_bytes(cloudpickle.dumps(reply))
