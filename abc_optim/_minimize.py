@@ -3,15 +3,16 @@
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
+from functools import partial
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 from scipy.optimize import Bounds, OptimizeResult
 
-from ._checkpoint.identity import describe_problem
+from ._checkpoint.evaluations import KIND
+from ._checkpoint.identity import describe_problem, open_journal, stored_seed
 from ._checkpoint.journal import Path
-from ._checkpoint.records import open_journal, stored_seed
 from ._core.checks import check_choice, check_flag, draw_seed
 from ._core.types import Seed
 from ._method.lattice import fit_to_lattice
@@ -23,6 +24,7 @@ from ._problem.constraints.parsing import list_constraints, parse_constraints
 from ._problem.constraints.reported import Reported
 from ._problem.evaluation import Evaluator
 from ._problem.objective import parse_objective
+from ._run.async_run import AsyncRun
 from ._run.cache import cache_for
 from ._run.callback import Callback
 from ._run.dispatch import Dispatcher, widest_batch
@@ -32,7 +34,12 @@ from ._run.polish.choice import choose_polisher
 from ._run.result import Stop, make_result
 from ._run.run import Run
 from ._run.schedule import choose_schedule
-from ._workers import choose_workers, is_serial
+from ._workers import check_timeout, choose_workers, is_serial
+
+_NEEDS_SINGLE_POINTS = (
+    "updating='async' hands out one point at a time, and a map or a vectorized function takes a "
+    "batch. Give workers a number, a concurrent.futures.Executor or a Dask Client."
+)
 
 
 def abc_minimize(
@@ -58,7 +65,8 @@ def abc_minimize(
     polish: bool | Callable[..., OptimizeResult] = True,
     vectorized: bool = False,
     workers: Any = 1,
-    updating: Literal["immediate", "deferred"] | None = None,
+    updating: Literal["immediate", "deferred", "async"] | None = None,
+    timeout: float | None = None,
     callback: Callable[..., Any] | None = None,
     disp: bool = False,
     checkpoint: Path | None = None,
@@ -105,7 +113,8 @@ def abc_minimize(
     maxiter : int, optional
         A cap on the cycles after the first population.
     maxtime : float, optional
-        A cap on the seconds spent, polish included. A call of `func` is never cut short.
+        A cap on the seconds spent, polish included. Evaluations on workers are then killed or
+        abandoned; one in this thread is never cut short.
     target : float, optional
         Stop as soon as a value is at most this.
     tol, atol : float, optional
@@ -129,10 +138,16 @@ def abc_minimize(
         ``(S,)``; a constraint returns ``(M, S)``. Implies deferred updating.
     workers : int, map-like callable, concurrent.futures.Executor or dask Client, default 1
         Where `func` and the constraints run. A number starts that many processes, and -1 one
-        for each core. Implies deferred updating, and overrides `vectorized`.
-    updating : {"immediate", "deferred"}, optional
+        for each core. Implies deferred updating unless that is ``"async"``, and overrides
+        `vectorized`.
+    updating : {"immediate", "deferred", "async"}, optional
         Whether the colony learns each value at once, or a batch at a time. For one seed, a
-        deferred run gives the same answer whatever evaluates its batches.
+        deferred run gives the same answer whatever evaluates its batches. With ``"async"`` each
+        worker gets a new point as soon as it is free, and the run depends on timing.
+    timeout : float, optional
+        The most seconds for one evaluation. Its process is then killed, with any programs that it
+        started; with ``workers=1``, `func` runs in one such process. On threads, an executor or
+        Dask the evaluation is abandoned instead.
     callback : callable, optional
         Called after each cycle, as ``callback(intermediate_result)`` if its parameter has that
         name and otherwise as ``callback(x, convergence)``. It ends the search by returning
@@ -143,8 +158,8 @@ def abc_minimize(
         A file that records every finished evaluation. The same call again resumes from it, and
         a larger budget continues the run. See docs/checkpoints.md and `read_checkpoint`.
     on_error : {"raise", "skip"}, default "raise"
-        With ``"skip"``, a point at which `func` or a constraint raises counts as failed, and
-        one warning at the end says how many did.
+        With ``"skip"``, a point at which `func` or a constraint raises, times out or kills its
+        worker counts as failed, and one warning at the end says how many did.
     rng, seed : int, numpy.random.Generator or numpy.random.RandomState, optional
         Two names for the source of randomness. The default is NumPy's global state.
     surrogate : bool, default False
@@ -187,7 +202,8 @@ def abc_minimize(
         returned instead, raise `StopIteration` in `func`.
     Exception
         Whatever `func` raises, here or on a worker, or an OSError if the checkpoint cannot be
-        written. It has the best point so far in a note, and ``result`` too.
+        written; a TimeoutError or a RuntimeError that names a point which timed out or crashed.
+        It has the best point so far in a note, and ``result`` too.
 
     Examples
     --------
@@ -198,7 +214,8 @@ def abc_minimize(
     array([1., 1.])
     """
     _warn_of_unused(strategy=strategy, mutation=mutation, recombination=recombination)
-    vectorized, deferred = _resolve_updating(updating, workers, vectorized)
+    timeout = check_timeout(timeout)
+    vectorized, updating = _resolve_updating(updating, workers, vectorized, timeout)
     box = parse_bounds(bounds, integrality)
     constraints = list_constraints(constraints)
     x0 = None if x0 is None else read_guess(x0, box)
@@ -217,7 +234,7 @@ def abc_minimize(
     limits = make_limits(
         box, maxfev=maxfev, maxiter=maxiter, maxtime=maxtime, target=target, tol=tol, atol=atol
     )
-    batch_size = widest_batch(box.n_variables) if deferred else 1
+    batch_size = 1 if updating == "immediate" else widest_batch(box.n_variables)
     lattice = find_lattice(evaluator.constraints, box)
     polisher = choose_polisher(polish, evaluator, constraints, vectorized, batch_size, lattice)
     polishes = polisher is not None and not callable(polish)  # with the built-in polish
@@ -227,13 +244,15 @@ def abc_minimize(
     run_seed = draw_seed(rng, seed)
 
     with ExitStack() as resources:
-        pool = resources.enter_context(closing(choose_workers(workers, evaluator)))
+        pool = resources.enter_context(closing(choose_workers(workers, evaluator, timeout)))
+        if updating == "async" and not pool.takes_single_points:
+            raise ValueError(_NEEDS_SINGLE_POINTS)
         journal = None
         if checkpoint is not None:
             problem = describe_problem(evaluator, plan, method, options=options, **sizes)
             is_seeded = rng is not None or seed is not None
             try:
-                journal = open_journal(checkpoint, problem, run_seed, is_seeded)
+                journal = open_journal(checkpoint, KIND, problem, run_seed, is_seeded)
             except OSError as error:
                 vars(error)["result"] = make_result(plan.start_search(run_seed), Stop.FAILED)
                 raise
@@ -242,9 +261,13 @@ def abc_minimize(
         tracker = fit_to_lattice(plan.start_search(run_seed), plan, run_seed, lattice, polishes)
         sample_of = evaluator.sample_of if evaluator.reported else None
         driver = Driver(tracker, cache_for(box, run_seed), sample_of)
-        dispatcher = Dispatcher(driver, pool, batch_size, journal)
-        return Run(
-            choose_schedule(evaluator, dispatcher),
+        dispatcher = Dispatcher(driver, pool, batch_size, journal, limits.maxtime)
+        resources.callback(dispatcher.close)
+        if updating == "async":
+            start: Callable[..., Run] = AsyncRun
+        else:
+            start = partial(Run, choose_schedule(evaluator, dispatcher))
+        return start(
             dispatcher,
             limits,
             constraints=evaluator.all_constraints,
@@ -264,14 +287,21 @@ def _warn_of_unused(**settings: object) -> None:
         )
 
 
-def _resolve_updating(updating: object, workers: object, vectorized: object) -> tuple[bool, bool]:
-    """Return whether func is vectorized and whether updating is deferred, as SciPy decides."""
+def _resolve_updating(
+    updating: Any, workers: object, vectorized: object, timeout: float | None
+) -> tuple[bool, Any]:
+    """Return whether func is vectorized and how the search is updated, as SciPy decides."""
     vectorized = check_flag("vectorized", vectorized)
     if updating is not None:
-        updating = check_choice("updating", updating, ["immediate", "deferred"])
+        updating = check_choice("updating", updating, ["immediate", "deferred", "async"])
     if not is_serial(workers) and vectorized:
         warnings.warn("The 'workers' keyword overrides the 'vectorized' keyword.", stacklevel=3)
         vectorized = False
+    if vectorized and timeout:
+        raise ValueError(
+            "timeout limits the evaluation of one point, and a vectorized function takes many. "
+            "Drop vectorized=True, or use maxtime."
+        )
     needs_batches = vectorized or not is_serial(workers)
     if needs_batches and updating == "immediate":
         warnings.warn(
@@ -279,4 +309,6 @@ def _resolve_updating(updating: object, workers: object, vectorized: object) -> 
             "updating='immediate' to updating='deferred'.",
             stacklevel=3,
         )
-    return vectorized, needs_batches or updating == "deferred"
+    if updating in ("deferred", "async"):
+        return vectorized, updating
+    return vectorized, "deferred" if needs_batches else "immediate"

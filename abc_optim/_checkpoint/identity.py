@@ -101,6 +101,18 @@ def describe_problem(evaluator: Evaluator, plan: Plan, method: object, **setting
     return Identity(entries, large, find_method(method))
 
 
+def open_journal(path: Path, kind: str, problem: Identity, seed: int, is_seeded: bool) -> Journal:
+    """Open the checkpoint of a problem. An unseeded run goes on with the seed that it finds."""
+    seed_entry = {"seed": f"{seed:032x}"}
+    if is_seeded:
+        problem.require(**seed_entry)
+    return problem.open(path, kind, seed_entry, stacklevel=3)
+
+
+def stored_seed(journal: Journal) -> int:
+    return int(journal.header["seed"], 16)
+
+
 def _describe(method: Method, hasher: Hasher) -> str:
     """Return the name of the catalog's method that searches alike, or else a digest."""
     rules = _rules(method)

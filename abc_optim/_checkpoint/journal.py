@@ -11,7 +11,7 @@ import reprlib
 import stat
 import warnings
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from io import FileIO
 from time import monotonic
@@ -22,7 +22,7 @@ from .disk import flush, flush_directory, open_locked
 Path: TypeAlias = str | os.PathLike[str]
 
 MAGIC = b"\x89abc_optim\r\n"  # no text file starts with this byte
-VERSION = 1
+VERSION = 2
 _SYNC_SECONDS = 1.0
 _FRAMING = 8  # bytes around a payload: its length and its checksum
 _NOT_TEXT = re.compile(rb"[^ -~]")
@@ -49,6 +49,8 @@ class Journal:
         The identity and the defaults, as the file has them.
     records : list of bytes
         What the file held when it was opened.
+    was_torn : bool
+        Whether a part of a record followed those.
     """
 
     def __init__(
@@ -65,12 +67,13 @@ class Journal:
         self._directory = os.path.dirname(os.path.realpath(self.path))
         self._is_dirty = self._is_listed = False
         try:
-            header, self.records, self._size, zeroed = _parse(self._file, self.path, kind)
+            header, self.records, self._size, zeroed = _parse(self._file, self.path, [kind])
             if header is not None:
                 _check_identity(header, reconcile(header) if reconcile else identity, self.path)
             if zeroed:
                 with open(f"{self.path}.tail", "ab") as kept:
                     kept.write(zeroed)
+            self.was_torn = self._file.tell() > self._size
             self._file.truncate(self._size)
             if header is None:
                 text = json.dumps({**(defaults or {}), **identity, "kind": kind, "format": VERSION})
@@ -86,6 +89,10 @@ class Journal:
         self._write(b"".join(map(_frame, records)))
         if monotonic() - self._synced >= _SYNC_SECONDS:
             self.sync()
+
+    def read_again(self) -> list[bytes]:
+        """Return the records that the file holds now."""
+        return _parse(self._file, self.path, [self.header["kind"]]).records
 
     def sync(self) -> None:
         """Put what was written on the drive, or raise an OSError. Some disks fail only now."""
@@ -128,11 +135,11 @@ class Journal:
         return OSError(error.errno, reason, self.path)
 
 
-def read_journal(path: Path, kind: str) -> Contents:
+def read_journal(path: Path, *kinds: str) -> Contents:
     """Return what a journal holds, without locking it: its run may still be going."""
     path = check_path(path)
     with FileIO(path) as file:
-        return _parse(file, path, kind)
+        return _parse(file, path, kinds)
 
 
 def check_path(path: Path) -> str:
@@ -162,7 +169,7 @@ def _payload_at(data: memoryview, start: int) -> bytes | None:
     return bytes(data[start + 4 : end]) if is_sound else None
 
 
-def _parse(file: FileIO, path: str, kind: str) -> Contents:
+def _parse(file: FileIO, path: str, kinds: Sequence[str]) -> Contents:
     file.seek(0)
     if not MAGIC.startswith(file.read(len(MAGIC))):
         raise ValueError(f"{path!r} is not a checkpoint of abc_optim. Choose another path.")
@@ -171,7 +178,7 @@ def _parse(file: FileIO, path: str, kind: str) -> Contents:
     while (payload := _payload_at(data, end)) is not None:
         payloads.append(payload)
         end += len(payload) + _FRAMING
-    header = _read_header(payloads[0], path, kind) if payloads else None
+    header = _read_header(payloads[0], path, kinds) if payloads else None
     contents = Contents(header, payloads[1:], len(MAGIC) + end if payloads else 0)
     tail, lengths = bytes(data[end:]), list(map(len, payloads))
     if _is_one_frame(tail, lengths):
@@ -204,20 +211,24 @@ def _is_one_frame(tail: bytes, lengths: list[int]) -> bool:
     if tail.startswith(b'{"', 4):  # JSON, in which the length of a second frame would stand out
         return fits and not _NOT_TEXT.search(tail, 4, 4 + length)
     if fits and length < 2 * max(lengths, default=0):  # the header grows with the problem too
-        following = {_length_at(tail, first + _FRAMING) for first in usual}
+        following = {
+            _length_at(tail, first + _FRAMING) for first in usual if first + 12 <= len(tail)
+        }
         return not following & ({length, *usual} - {0})
     return len(tail) < 2 * (min(usual, default=0) + _FRAMING)
 
 
-def _read_header(payload: bytes, path: str, kind: str) -> dict[str, Any]:
+def _read_header(payload: bytes, path: str, kinds: Sequence[str]) -> dict[str, Any]:
     header: dict[str, Any] = json.loads(payload)
     if header["format"] > VERSION:
         raise ValueError(
             f"The checkpoint {path!r} has format {header['format']}, and this release reads up to "
             f"{VERSION}. Upgrade abc_optim."
         )
-    if header["kind"] != kind:
-        raise ValueError(f"The checkpoint {path!r} was written by {header['kind']}, not by {kind}.")
+    if header["kind"] not in kinds:
+        raise ValueError(
+            f"The checkpoint {path!r} was written by {header['kind']}, not by {' or '.join(kinds)}."
+        )
     return header
 
 

@@ -1,7 +1,5 @@
-"""The checkpoint of abc_minimize: a journal of evaluations. See docs/reference/formats.md."""
+"""read_checkpoint: the evaluations in a checkpoint, as arrays. Early pickles name this module."""
 
-import struct
-from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,15 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.public import pickled_as
-from .._core.request import Outcome, Purpose, Request, Status
+from .._core.request import Purpose
 from .._core.types import Array
-from .identity import Identity
-from .journal import Journal, Path, read_journal
-from .replay import Entry
-
-_KIND = "abc_minimize"
-# Purpose, called, moved, status, number of constraints, value, violation.
-_HEAD = struct.Struct("<B??BIdd")
+from .._problem.constraints.reported import total_violation
+from . import evaluations, steps
+from .journal import Path, read_journal
 
 
 @pickled_as("abc_optim")
@@ -30,7 +24,7 @@ class Checkpoint:
     x : ndarray of shape (n, n_variables)
         The points at which the objective was called.
     fun : ndarray of shape (n,)
-        Its values; NaN where ``on_error="skip"`` skipped an error.
+        Its values; NaN where ``on_error="skip"`` skipped an error, a hang or a crash.
     violation : ndarray of shape (n,)
         The total constraint violation, which is 0 at feasible points.
     is_polish : ndarray of bool, of shape (n,)
@@ -47,7 +41,7 @@ class Checkpoint:
 
 
 def read_checkpoint(path: Path) -> Checkpoint:
-    """Read a checkpoint of `abc_minimize` into arrays, even while its run is going on.
+    """Read a checkpoint of `abc_minimize` or `ABCOptimizer` into arrays, even while it is in use.
 
     Parameters
     ----------
@@ -58,72 +52,29 @@ def read_checkpoint(path: Path) -> Checkpoint:
     -------
     Checkpoint
         With the attributes ``x``, ``fun``, ``violation`` and ``is_polish``, which have a row for
-        each finished call of the objective, and ``header``.
+        each finished call of the objective or each result that was told and not withdrawn, and
+        ``header``.
 
     Raises
     ------
     ValueError
-        If the file is not a checkpoint of `abc_minimize`, or more than its last record is damaged.
+        If the file is not such a checkpoint, or more than its last record is damaged.
     """
-    header, payloads, *_ = read_journal(path, _KIND)
+    header, payloads, *_ = read_journal(path, evaluations.KIND, steps.KIND)
     n_variables = len(header["bounds"]) if header else 0
-    calls = [entry for entry in read_entries(payloads, n_variables) if entry.outcome.called]
+    rows: list[tuple[Any, ...]]
+    if header and header["kind"] == steps.KIND:
+        rows = [
+            (point, value, total_violation(np.array(violations or [])), False)
+            for point, value, violations in steps.results_of(steps.read_steps(payloads)).values()
+        ]
+    else:
+        rows = [
+            (call.point, call.value, call.violation, entry.purpose is not Purpose.SEARCH)
+            for entry in evaluations.read_entries(payloads, n_variables)
+            if (call := entry.outcome).called
+        ]
+    x, fun, violation, is_polish = (np.array([row[k] for row in rows], float) for k in range(4))
     return Checkpoint(
-        x=np.array([call.outcome.point for call in calls]).reshape(len(calls), n_variables),
-        fun=np.array([call.outcome.value for call in calls]),
-        violation=np.array([call.outcome.violation for call in calls]),
-        is_polish=np.array([call.purpose is not Purpose.SEARCH for call in calls], dtype=bool),
-        header=header or {},
+        x.reshape(len(rows), n_variables), fun, violation, is_polish > 0, header or {}
     )
-
-
-def replay_key(purpose: Purpose, proposed: Array) -> Hashable:
-    return purpose, proposed.tobytes()
-
-
-def encode(request: Request) -> bytes:
-    outcome = request.outcome
-    assert outcome is not None
-    proposed, evaluated = _to_bytes(request.point), _to_bytes(outcome.point)
-    moved = evaluated != proposed
-    flags = request.purpose, outcome.called, moved, outcome.status
-    head = _HEAD.pack(*flags, len(outcome.constraint_values), outcome.value, outcome.violation)
-    parts = [head, proposed, evaluated if moved else b""]
-    for c in outcome.constraint_values:
-        parts += [len(c).to_bytes(8, "little"), _to_bytes(c)]
-    if outcome.n_measured != 1:
-        parts.append(outcome.n_measured.to_bytes(8, "little"))
-    return b"".join(parts)
-
-
-def read_entries(payloads: Iterable[bytes], n_variables: int) -> Iterator[Entry]:
-    for payload in payloads:
-        code, called, moved, status, n_constraints, value, violation = _HEAD.unpack_from(payload)
-        numbers = np.frombuffer(payload, "<f8", offset=_HEAD.size)
-        end = n_variables * (1 + moved)
-        proposed, evaluated = numbers[:n_variables], numbers[end - n_variables : end]
-        c_values = []
-        for _ in range(n_constraints):
-            start = end + 1
-            end = start + int(numbers.view("<u8")[end])
-            c_values.append(numbers[start:end])
-        outcome = Outcome(evaluated, value, violation, called, c_values, Status(status))
-        if end < len(numbers):
-            outcome.n_measured = int(numbers.view("<u8")[end])
-        yield Entry(replay_key(purpose := Purpose(code), proposed), outcome, purpose)
-
-
-def open_journal(path: Path, problem: Identity, seed: int, is_seeded: bool) -> Journal:
-    """Open the checkpoint of a problem. An unseeded run goes on with the seed that it finds."""
-    seed_entry = {"seed": f"{seed:032x}"}
-    if is_seeded:
-        problem.require(**seed_entry)
-    return problem.open(path, _KIND, seed_entry, stacklevel=3)
-
-
-def stored_seed(journal: Journal) -> int:
-    return int(journal.header["seed"], 16)
-
-
-def _to_bytes(numbers: Array) -> bytes:
-    return numbers.astype("<f8", copy=False).tobytes()

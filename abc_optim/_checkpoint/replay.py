@@ -43,6 +43,10 @@ class Replay:
     def has_unclaimed(self, key: Hashable) -> bool:
         return bool(self._by_key.get(key))
 
+    def has_counted(self, key: Hashable) -> bool:
+        """Tell whether the entry that `claim` would return has been counted."""
+        return any(entry.is_counted for entry in self._by_key.get(key, [])[:1])
+
     def passed_over(self, entry: Entry | None) -> Iterator[Entry]:
         """Yield the entries before this one, or all for None, that the run did not ask for.
 

@@ -8,7 +8,6 @@ from scipy.optimize import OptimizeResult
 
 from .._core.ranking import best_first
 from .._core.request import Outcome, Request
-from .._core.search import Signal
 from .._core.types import Array
 from .._method.auto import Auto
 from .._method.initial import draw_around_best
@@ -173,10 +172,7 @@ class AskTell:
         self.is_sound, driver = False, self._driver
         points: list[Array] = []
         while len(points) < (n or widest_batch(self._tracker.box.n_variables)):
-            request = driver.propose()
-            if request is None and driver.signal == Signal.WAITING and (n or not points):
-                request = driver.propose(force=True)
-            if request:
+            if request := driver.propose_ahead() if n or not points else driver.propose():
                 self._n_proposed += 1
                 fresh = self._answer_repeat(request) if request.is_repeat else request
                 if fresh and (not self._known or self._admit(fresh)):
@@ -187,6 +183,13 @@ class AskTell:
         rows = np.array(points)
         self._delivered, self.is_sound = (self._n_proposed, driver.n_requests), True
         return rows
+
+    def expect(self, points: Array) -> None:
+        """Await points that an earlier search asked for. They stand in for the first design."""
+        for point in points:
+            self._index.add(self._driver.add(point))
+            self._replace_a_first_point(point)
+        self._delivered, self.has_earlier_data = (0, self._driver.n_requests), True
 
     def tell(self, points: Array, values: Array, violations: Array | None) -> None:
         self.is_sound = False

@@ -3,14 +3,17 @@ them, and otherwise from the workers."""
 
 import math
 import time
+from collections.abc import Callable
 
+from .._checkpoint.evaluations import encode, point_bytes, read_entries, replay_key
 from .._checkpoint.journal import Journal
-from .._checkpoint.records import encode, read_entries, replay_key
+from .._checkpoint.marks import Mark, Suspects
 from .._checkpoint.replay import Entry, Replay
 from .._core.request import Purpose, Request
-from .._workers import Workers
+from .._workers import IsolatingWorkers, Workers
 from .driver import Driver
 
+_GRACE_SECONDS = 2.0  # past maxtime, for a first result
 _BATCH_NUMBERS = 2**22  # 32 MB of coordinates
 
 
@@ -20,23 +23,45 @@ def widest_batch(n_variables: int) -> int:
 
 
 class Dispatcher:
+    """`error` is an exception that ends the run once the evaluations under way have finished."""
+
     def __init__(
-        self, driver: Driver, workers: Workers, batch_size: int, journal: Journal | None
+        self,
+        driver: Driver,
+        workers: Workers,
+        batch_size: int,
+        journal: Journal | None,
+        maxtime: float,
     ) -> None:
         self.driver, self.batch_size, self.journal = driver, batch_size, journal
-        self._tracker, self._workers = driver.tracker, workers
+        self._tracker, self.workers, self._maxtime = driver.tracker, workers, maxtime
         n_variables = driver.tracker.box.n_variables
-        self._replay = Replay(read_entries(journal.records if journal else [], n_variables))
-        self._n_uncounted = sum(entry.outcome.called for entry in self._replay.entries)
-        self._came_back_empty = False
-        self.has_stalled = False  # the time ran out with no worker there
-        self.last_recalled = -math.inf  # by time.monotonic
+        self.replay = Replay(read_entries(journal.records if journal else [], n_variables))
+        self._n_uncounted = sum(entry.outcome.called for entry in self.replay.entries)
+        self._suspects = Suspects(journal, lambda request: point_bytes(request.point))
+        if journal:
+            workers.on_start = lambda requests: self.write(*self._suspects.start(requests))
+        if self._suspects:
+            self.workers = IsolatingWorkers(workers, self._suspects.__contains__)
+        self.error: BaseException | None = None
+        self.on_result: Callable[[int], None] | None = None  # gets the number not yet counted
+        self.is_out_of_time = False  # what was under way has been abandoned
+        self._came_back_empty = self._has_result = False
+        self._started, self._grace_ends = time.monotonic(), maxtime + _GRACE_SECONDS
+
+    def elapsed(self) -> float:
+        """Replay is free, or a run with a maxtime would at last never get past its checkpoint."""
+        return time.monotonic() - self._started
+
+    def close(self) -> None:
+        self.workers.close()
+        self.write(*self._suspects.clear_all())
 
     def claim(self, requests: list[Request]) -> list[Request]:
         """Look new requests up in the checkpoint, and return them."""
-        if self._replay.n_unclaimed:
+        if self.replay.n_unclaimed:
             for request in requests:
-                request.recorded = self._replay.claim(replay_key(request.purpose, request.point))
+                request.recorded = self.replay.claim(replay_key(request.purpose, request.point))
         return requests
 
     def settle(self, requests: list[Request], seconds: float) -> list[Request]:
@@ -45,7 +70,7 @@ class Dispatcher:
         They must have one purpose. They are counted in their own order, whichever finishes first.
         """
         chosen = fresh = self._affordable(requests[:1] if self._came_back_empty else requests)
-        if self._replay.entries:
+        if self.replay.entries:
             fresh = [request for request in chosen if not request.recorded]
         try:
             if fresh:
@@ -56,18 +81,54 @@ class Dispatcher:
                 fatal = next((r.outcome for r in fresh if r.outcome and r.outcome.is_fatal), None)
             else:
                 fatal = self.driver.record_all(chosen)
-        if fatal:
-            raise fatal.failure.error
+        if fatal:  # the first in the batch's order, so that it does not depend on the workers
+            self.error = fatal.failure.error
+        self.raise_error()
         return [request for request in requests if request.outcome is None]
+
+    def collect(self, marks_order: bool = False) -> list[Request]:
+        """Wait a moment for results, and save them. After a fatal one, no evaluation starts."""
+        sound = finished = self.workers.wait()
+        for request in finished:
+            self._has_result = True
+            if request.outcome and request.outcome.is_fatal:
+                self.error = self.error or request.outcome.failure.error
+                sound = [each for each in sound if each is not request]
+        if sound is not finished:
+            self.workers.cancel()
+        if self.journal and sound:
+            self._save(sound, marks_order)
+        if self._maxtime < math.inf:
+            self._keep_to_maxtime()
+        return finished
+
+    def write(self, *records: bytes) -> None:
+        if self.journal and records:
+            try:
+                self.journal.append(*records)
+            except OSError as error:
+                self.error = self.error or error
+
+    def raise_error(self) -> None:
+        error, self.error = self.error, None
+        if error is not None:
+            raise error
+
+    def recall(self, entry: Entry) -> None:
+        if not entry.is_counted:
+            entry.is_counted = True
+            self._n_uncounted -= entry.outcome.called
+            self.driver.record(entry.outcome)
+            self._started = time.monotonic()
 
     def recall_the_rest(self) -> None:
         """Count the entries that the run has not reached, so that its result misses none."""
-        for entry in self._replay.entries:
-            self._recall(entry)
+        for entry in self.replay.entries:
+            self.recall(entry)
 
     def _affordable(self, requests: list[Request]) -> list[Request]:
         tracker = self._tracker
-        if not self._replay.entries:
+        if not self.replay.entries:
             n_left = tracker.maxfev - tracker.nfev
             return requests if len(requests) <= n_left else requests[: max(int(n_left), 0)]
         n_fresh = 0
@@ -86,57 +147,49 @@ class Dispatcher:
         return requests
 
     def _catch_up(self, entry: Entry | None) -> None:
-        for earlier in self._replay.passed_over(entry):
-            self._recall(earlier)
+        for earlier in self.replay.passed_over(entry):
+            self.recall(earlier)
             if earlier.purpose is Purpose.SEARCH:  # an uninterrupted search never sees polish
                 outcome = earlier.outcome
                 self._tracker.adopt(outcome.point, outcome.value, outcome.violation)
 
     def _evaluate(self, requests: list[Request], seconds: float) -> None:
-        workers, deadline = self._workers, time.time() + seconds
-        write_error = None
         # After an empty batch, either there is no result yet or a worker's clock is off.
         if seconds < math.inf and not self._came_back_empty:
+            deadline = time.time() + seconds
             for request in requests:
                 request.deadline = deadline
         else:
             requests[0].deadline = math.inf
-        self._came_back_empty = True
-        workers.submit(requests)
-        while workers.is_busy:
-            if finished := workers.wait():
-                self._came_back_empty = False
-                try:
-                    self._save(finished)
-                except OSError as error:  # raised below, so that the result has the whole batch
-                    write_error = write_error or error
-            elif time.time() >= deadline + 3:
-                workers.abandon()
-                self.has_stalled = True
-        if write_error:
-            raise write_error
+        self.workers.submit(requests)
+        n_finished = 0
+        while self.workers.is_busy:
+            n_finished += len(self.collect())
+            if self.on_result:
+                self.on_result(n_finished)
+        self._came_back_empty = not n_finished
 
-    def _save(self, finished: list[Request]) -> None:
-        """Write outcomes to the checkpoint. After a fatal one, start no other evaluation."""
-        if not (self.journal or self._workers.is_busy):
-            return
-        sound = [each for each in finished if each.outcome and not each.outcome.is_fatal]
-        if len(sound) < len(finished):
-            self._workers.cancel()
-        if self.journal:
-            self.journal.append(*map(encode, sound))
+    def _save(self, finished: list[Request], marks_order: bool) -> None:
+        records = self._suspects.clear(finished)
+        for request in finished:
+            if marks_order and request.purpose is Purpose.SEARCH:
+                records.append(Mark.ANSWERS.record(request.id))
+            records.append(encode(request))
+        self.write(*records)
+
+    def _keep_to_maxtime(self) -> None:
+        elapsed = self.elapsed()
+        if self.workers.is_starting:
+            self._grace_ends = max(self._grace_ends, elapsed + _GRACE_SECONDS)
+        has_result = self._has_result or self._tracker.n_recorded
+        if elapsed >= (self._maxtime if has_result else self._grace_ends):
+            self.workers.abandon()
+            self.is_out_of_time = True
 
     def _count_in_order(self, requests: list[Request]) -> None:
         for request in requests:
             if request.recorded:
                 request.outcome = request.recorded.outcome
-                self._recall(request.recorded)
+                self.recall(request.recorded)
             elif request.outcome:
                 self.driver.record(request.outcome)
-
-    def _recall(self, entry: Entry) -> None:
-        if not entry.is_counted:
-            entry.is_counted = True
-            self._n_uncounted -= entry.outcome.called
-            self.driver.record(entry.outcome)
-            self.last_recalled = time.monotonic()

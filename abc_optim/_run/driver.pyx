@@ -1,14 +1,14 @@
 """The driver: it turns a search's proposals into requests, and their outcomes into observations.
 
 It neither evaluates nor waits. A policy decides when to ask, who evaluates, and in which order the
-search hears of outcomes: schedule.py, ask_tell.py and ABCSearchCV each have one.
+search hears of outcomes: schedule.py, asynchronous.py, ask_tell.py and ABCSearchCV have one each.
 """
 
 cimport cython
 from libc.math cimport INFINITY, NAN
 
 from .._core.request cimport Outcome, Request
-from .._core.search cimport PROPOSED
+from .._core.search cimport PROPOSED, WAITING
 from .._core.state cimport Stateful
 from .._core.tracker cimport Tracker
 from .cache cimport EvaluationCache
@@ -62,6 +62,11 @@ cdef class Driver(Stateful):
         request.proposal = proposal
         request.is_repeat = self.cache is not None and self.cache.n_repeats_in_a_row > 0
         return request
+
+    def propose_ahead(self):
+        """Propose even if the search would rather wait for its pending results."""
+        cdef Request request = self.propose()
+        return self.propose(True) if request is None and self.signal == WAITING else request
 
     cpdef Request add_unseen(self):
         """If the search keeps repeating itself, return a request for a new point."""

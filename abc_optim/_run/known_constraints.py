@@ -17,11 +17,11 @@ _ROUNDING = 0.01  # of each range: how far earlier data may be from an equality
 class KnownConstraints:
     def __init__(self, given: Any, box: Box) -> None:
         constraints = parse_constraints(given, box.n_variables, vectorized=False)
-        self._evaluator = Evaluator(float, (), box, constraints, skips_errors=False)
+        self.evaluator = Evaluator(float, (), box, constraints, skips_errors=False)
         self.lattice = find_lattice(constraints, box)
 
     def __bool__(self) -> bool:
-        return bool(self._evaluator.constraints)
+        return bool(self.evaluator.constraints)
 
     def admit(self, point: Array, n_refused: int) -> Outcome:
         """Move a proposal onto the equalities, and measure what is left of its violation."""
@@ -35,7 +35,7 @@ class KnownConstraints:
 
     def violation_of(self, point: Array) -> float:
         """Return the violation of a told point. One rounded off an equality has none."""
-        evaluator, measured = self._evaluator, self._constrain(point, Purpose.PROBE)
+        evaluator, measured = self.evaluator, self._constrain(point, Purpose.PROBE)
         inequalities = evaluator.constraints.inequalities(measured.constraint_values)
         if not measured.violation or not (inequalities <= 0).all():
             return measured.violation
@@ -44,7 +44,7 @@ class KnownConstraints:
         return 0 if is_near and not moved.violation else measured.violation
 
     def _constrain(self, point: Array, purpose: Purpose) -> Outcome:
-        outcome = self._evaluator.constrain(point, purpose)
+        outcome = self.evaluator.constrain(point, purpose)
         if outcome.failure:
             raise outcome.failure.error
         return outcome

@@ -1,28 +1,25 @@
 """One run of abc_minimize: search until something says stop, then polish."""
 
 import math
-import reprlib
 import warnings
-from time import monotonic
 
 from scipy.optimize import OptimizeResult
 
+from .._core.request import Request
 from .._problem.bounds import count_points
 from .._problem.constraints.definitions import Constraints
 from .._problem.constraints.projection import movable_variables
+from .._problem.evaluation import show_point
 from .callback import Callback
 from .dispatch import Dispatcher
 from .limits import Limits
-from .polish.bfgs import StillFallingError
+from .polish.bfgs import BudgetSpentError, StillFallingError
 from .polish.choice import Polisher
 from .polish.on_the_side import SidePolish
 from .polish.stage import SHARE, ObjectiveStopError, PolishStage
 from .progress import Progress
 from .result import Stop, make_result
 from .schedule import Pause, Schedule
-
-_POINT = reprlib.Repr()
-_POINT.maxlist = 50
 
 
 class Run:
@@ -48,10 +45,10 @@ class Run:
         if polisher and len(movable_variables(tracker.box)):
             if polishes_on_the_side and self._stall_rule:
                 self._side = SidePolish(tracker, limits.tol, limits.atol)
-            self._polish = PolishStage(polisher, self._side, dispatcher, self._seconds_for_polish)
+            self._polish = PolishStage(polisher, self._side, self._driver, self._settle_polish)
         self._n_points = count_points(tracker.box)
         self._progress = Progress(limits.maxfev) if disp else None
-        self._started = monotonic()
+        dispatcher.on_result = self._show_progress if disp else None
         self._nit = -1  # the first population is iteration 0
         self._last_call = 0, 0  # nfev and n_recorded after the last cycle that called the objective
         tracker.target = limits.target
@@ -62,11 +59,16 @@ class Run:
                 stop = self._search_and_polish()
             except (StopIteration, ObjectiveStopError):
                 stop = Stop.OBJECTIVE
+            if stop is Stop.MAXTIME:
+                self._dispatcher.workers.abandon()  # so that no process is left
+            self._dispatcher.raise_error()
             if self._dispatcher.journal:
                 self._dispatcher.journal.sync()
             self._warn_of_skipped()  # which may be turned into an error
         except BaseException as error:
             self._attach_result(error)
+            if isinstance(error, KeyboardInterrupt):
+                self._dispatcher.workers.abandon()
             raise
         finally:
             if self._progress:
@@ -80,32 +82,38 @@ class Run:
             return self._search(maxfev, maxtime)
         stop = self._search(maxfev - self._polish.reserve(maxfev), (1 - SHARE) * maxtime)
         self._tracker.maxfev = maxfev
-        try:
-            if stop is not Stop.TARGET:
-                self._polish.finish()
-        except StillFallingError:
-            stop = Stop.STILL_FALLING if stop is Stop.CONVERGED else stop
+        stop = self._polish_at_the_end(self._polish, stop)
         if self._tracker.reached_target():
             return Stop.TARGET
         if stop in (Stop.MAXFEV, Stop.MAXTIME):
             return self._search(maxfev, maxtime)  # with whatever polish left over
         return stop
 
+    def _polish_at_the_end(self, polish: PolishStage, stop: Stop) -> Stop:
+        try:
+            if stop is not Stop.TARGET:
+                polish.finish()
+        except StillFallingError:
+            return Stop.STILL_FALLING if stop is Stop.CONVERGED else stop
+        return stop
+
     def _search(self, maxfev: float, maxtime: float) -> Stop:
-        tracker, size = self._tracker, self._limits.generations.size
+        while (stop := self._step(maxfev, maxtime)) is None:
+            pass
+        return stop
+
+    def _step(self, maxfev: float, maxtime: float) -> Stop | None:
+        size = self._limits.generations.size
+        self._tracker.maxfev = min(maxfev, self._n_points, (self._nit + 2) * size)
+        if (stop := self._spent_budget(maxtime)) is not None:
+            return stop
         pauses_always = self._callback or self._constraints or size < math.inf
-        while True:
-            tracker.maxfev = min(maxfev, self._n_points, (self._nit + 2) * size)
-            if (stop := self._spent_budget(maxtime)) is not None:
-                return stop
-            checks = [rule.next_check for rule in (self._stall_rule, self._side) if rule]
-            cycle = 0 if pauses_always else self._limits.maxiter
-            pause = Pause(cycle, observed=min([self._limits.max_proposals, *checks]))
-            at_cycle_end = self._schedule.advance(maxtime - self._elapsed(), pause)
-            if self._progress:
-                self._progress.show(tracker)
-            if (stop := self._end_iteration(at_cycle_end)) is not None:
-                return stop
+        checks = [rule.next_check for rule in (self._stall_rule, self._side) if rule]
+        cycle = 0 if pauses_always else self._limits.maxiter
+        pause = Pause(cycle, observed=min([self._limits.max_proposals, *checks]))
+        at_cycle_end = self._schedule.advance(maxtime - self._dispatcher.elapsed(), pause)
+        self._show_progress()
+        return self._end_iteration(at_cycle_end)
 
     def _spent_budget(self, maxtime: float) -> Stop | None:
         tracker = self._tracker
@@ -115,9 +123,11 @@ class Run:
             return Stop.EXHAUSTED
         if not tracker.is_open():
             return Stop.MAXFEV
-        if (tracker.n_recorded or self._dispatcher.has_stalled) and self._elapsed() >= maxtime:
-            return Stop.MAXTIME
-        return None
+        return self._spent_time(maxtime)
+
+    def _spent_time(self, maxtime: float) -> Stop | None:
+        is_late = self._tracker.n_recorded and self._dispatcher.elapsed() >= maxtime
+        return Stop.MAXTIME if is_late or self._dispatcher.is_out_of_time else None
 
     def _end_iteration(self, at_cycle_end: bool) -> Stop | None:
         """Count an iteration if one has ended, and say whether the search ends with it."""
@@ -128,8 +138,8 @@ class Run:
         if not (at_cycle_end or is_new):
             return None
         has_converged = at_cycle_end and rule is not None and rule.is_met(tracker)
-        if at_cycle_end and self._polish and not has_converged:
-            has_converged = self._polish.finds_nothing_new()
+        if at_cycle_end and not has_converged:
+            has_converged = self._polish_finds_nothing_new()
         if self._callback and is_new and nit:
             result = self._result(Stop.IN_PROGRESS)
             convergence = max(rule.ratio if rule else 0.0, float(has_converged))
@@ -149,15 +159,21 @@ class Run:
             return Stop.REFUSALS
         return None
 
-    def _seconds_for_polish(self) -> float | None:
-        if self._progress:
-            self._progress.show(self._tracker)
-        maxtime = self._limits.maxtime
-        return maxtime - self._elapsed() if self._spent_budget(maxtime) is None else None
+    def _polish_finds_nothing_new(self) -> bool:
+        return self._polish is not None and self._polish.finds_nothing_new()
 
-    def _elapsed(self) -> float:
-        # Replay is free, or a run with a maxtime would at last never get past its checkpoint.
-        return monotonic() - max(self._started, self._dispatcher.last_recalled)
+    def _settle_polish(self, requests: list[Request]) -> None:
+        dispatcher, maxtime = self._dispatcher, self._limits.maxtime
+        for start in range(0, len(requests), dispatcher.batch_size):
+            unsettled = dispatcher.claim(requests[start : start + dispatcher.batch_size])
+            while unsettled:
+                if self._spent_budget(maxtime) is not None:
+                    raise BudgetSpentError
+                unsettled = dispatcher.settle(unsettled, maxtime - dispatcher.elapsed())
+
+    def _show_progress(self, n_uncounted: int = 0) -> None:
+        if self._progress:
+            self._progress.show(self._tracker, n_uncounted)
 
     def _result(self, stop: Stop) -> OptimizeResult:
         best, fields = self._driver.best, {}
@@ -177,7 +193,7 @@ class Run:
         if isinstance(vars(error).get("result", result), OptimizeResult):
             vars(error)["result"] = result
         if self._tracker.n_recorded:
-            x = _POINT.repr(result.x.tolist())
+            x = show_point(result.x)
             note = f"The best point so far is x = {x}, with fun = {result.fun}."
         else:
             note = "No evaluation had finished, so there is no best point yet."

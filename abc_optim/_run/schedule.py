@@ -9,6 +9,7 @@ from .._core.search import Signal
 from .._core.tracker import Tracker
 from .._problem.evaluation import Evaluator
 from .._problem.objective import make_objective
+from .._workers.base import Serial
 from .dispatch import Dispatcher
 from .loop import run_immediate
 
@@ -32,6 +33,7 @@ def choose_schedule(evaluator: Evaluator, dispatcher: Dispatcher) -> Schedule:
     """Return the compiled loop if nothing has to happen between a proposal and its value."""
     driver = dispatcher.driver
     is_plain = dispatcher.batch_size == 1 and not (dispatcher.journal or driver.cache)
+    is_plain &= isinstance(dispatcher.workers, Serial) and not dispatcher.workers.timeout
     if evaluator.all_constraints or evaluator.skips_errors or not is_plain:
         return BatchLoop(dispatcher)
     objective = make_objective(evaluator.func, evaluator.args, evaluator.box)

@@ -51,6 +51,15 @@ def read_points(
     return inside
 
 
+def read_rows(points: ArrayLike, box: Box) -> Array:
+    """Return points in any number, without checking them against the box."""
+    n = box.n_variables
+    rows = _read_table("points", points, expected := f"an array of shape (k, {n}), or one point")
+    if rows.ndim > 2 or (rows.shape[-1:] != (n,) and (n > 1 or rows.ndim > 1)):
+        raise ValueError(f"points must be {expected}; got shape {rows.shape}.")
+    return rows.reshape(-1, n)
+
+
 def _read_table(argument: str, given: Any, expected: str) -> Array:
     try:
         return check_array(argument, given, expected)

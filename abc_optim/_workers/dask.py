@@ -17,8 +17,8 @@ from distributed.utils import thread_state
 
 from .._core.request import Outcome, Purpose, Request
 from .._problem.evaluation import Evaluator
-from .base import Serial, Workers, take_finished
-from .isolation import IsolatingWorkers
+from .base import Workers, take_finished
+from .isolation import Trial
 from .job import Job, crashed, evaluate_or_abandon
 from .payload import pack
 
@@ -54,20 +54,12 @@ def _no_retries_plugin(prefix: str) -> Any:
 
 
 def evaluate(name: str, timeout: float | None, orders: list[Order]) -> list[Outcome | None]:
-    """Return the outcomes of the first points, as many as fit in a task; None if it is too late."""
-    job = get_worker().plugins[name].job
-    state = dict(vars(thread_state))  # by which the user's function finds its worker
-    outcomes: list[Outcome | None] = []
+    """Return the outcomes of the first points, as many as fit in a task."""
+    outcomes = []
     end = time.perf_counter() + _TASK_SECONDS
-    for point, purpose, deadline in orders:
-        if time.time() >= deadline:
-            outcomes.append(None)
-            continue
-        outcome = evaluate_or_abandon(
-            job, point, purpose, timeout, lambda: vars(thread_state).update(state)
-        )
-        outcomes.append(outcome)
-        if outcome.is_fatal or time.perf_counter() > end:
+    for order in orders:
+        outcomes.append(outcome := _evaluate_one(name, timeout, order))
+        if (outcome and outcome.is_fatal) or time.perf_counter() > end:
             break
     return outcomes
 
@@ -75,12 +67,22 @@ def evaluate(name: str, timeout: float | None, orders: list[Order]) -> list[Outc
 def try_suspects(name: str, timeout: float | None, orders: list[Order]) -> list[Outcome | None]:
     """Evaluate points that were on a worker when it died, in a child of this worker."""
     requests = [Request(*order) for order in orders]
-    usual = Serial(get_worker().plugins[name].job, timeout)
-    with closing(IsolatingWorkers(usual, lambda request: True)) as workers:
-        workers.submit(requests)
-        while workers.is_busy:
-            workers.wait()
-    return [request.outcome for request in requests]
+    with closing(Trial(get_worker().plugins[name].job, timeout, requests, 1)) as trial:
+        while trial.is_busy:
+            trial.wait()
+    pairs = zip(requests, orders, strict=True)
+    return [request.outcome or _evaluate_one(name, timeout, order) for request, order in pairs]
+
+
+def _evaluate_one(name: str, timeout: float | None, order: Order) -> Outcome | None:
+    point, purpose, deadline = order
+    if time.time() >= deadline:
+        return None
+    job = get_worker().plugins[name].job
+    state = dict(vars(thread_state))  # by which the user's function finds its worker
+    return evaluate_or_abandon(
+        job, point, purpose, timeout, lambda: vars(thread_state).update(state)
+    )
 
 
 class DaskWorkers(Workers):
@@ -129,6 +131,7 @@ class DaskWorkers(Workers):
         if self._name is not None and self._client.status == "running":
             self._client.unregister_worker_plugin(self._name)
             self._client.unregister_scheduler_plugin(self._name)
+        self._name = None
 
     def _gather(self, futures: list[Any]) -> list[Any]:
         try:

@@ -68,6 +68,10 @@ class IsolatingWorkers(Workers):
     def is_busy(self) -> bool:
         return bool(self._queue or self._trial or self.usual.is_busy)
 
+    @property
+    def is_starting(self) -> bool:
+        return (self._trial or self.usual).is_starting
+
     def submit(self, requests: Iterable[Request]) -> None:
         for request in requests:
             if self._is_suspect and self._is_suspect(request):

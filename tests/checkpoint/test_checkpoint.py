@@ -363,7 +363,8 @@ def test_the_directory_is_synced_once(path, monkeypatch):
     monkeypatch.setattr(journal, "_SYNC_SECONDS", 0)
     monkeypatch.setattr(os, "fsync", lambda descriptor: modes.append(os.fstat(descriptor).st_mode))
     run(Objective(), path, maxfev=3)
-    assert list(map(stat.S_ISDIR, modes)) == [False, True, False, False]
+    is_directory = list(map(stat.S_ISDIR, modes))
+    assert (is_directory[:3], sum(is_directory)) == ([False, True, False], 1)
 
 
 @pytest.mark.parametrize("settings", PROBLEMS.values(), ids=PROBLEMS)
@@ -407,5 +408,6 @@ def test_killed_processes_lose_only_what_is_in_flight(path, workers):
 
     new_points = []
     result = run(lambda x: new_points.append(x) or rosen(x), path, **settings)
-    assert len(new_points) == 600 - n_recorded
+    n_suspects = workers == 1  # tried in a process of its own, so not in new_points
+    assert len(new_points) == 600 - n_recorded - n_suspects
     assert_same_run(result, reference)

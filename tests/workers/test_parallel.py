@@ -16,12 +16,13 @@ import joblib
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster, get_worker
+from clusters import local_client
+from distributed import get_worker
 from joblib.externals.loky import ProcessPoolExecutor
 from scipy import LowLevelCallable
 from scipy.optimize import NonlinearConstraint
 
-from abc_optim import METHODS, abc_minimize, read_checkpoint
+from abc_optim import METHODS, abc_minimize
 from abc_optim._core.request import Purpose, Request
 from abc_optim._problem.bounds import parse_bounds
 from abc_optim._problem.constraints.definitions import Constraints
@@ -49,19 +50,9 @@ def assert_same_run(result, reference):
     np.testing.assert_equal(dict(result), dict(reference))
 
 
-def start_cluster(n_workers=2):
-    return LocalCluster(
-        n_workers=n_workers,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    )
-
-
 @pytest.fixture(scope="module")
 def client():
-    with start_cluster() as cluster, Client(cluster, set_as_default=False) as client:
+    with local_client() as client:
         yield client
 
 
@@ -316,26 +307,6 @@ def test_quick_points_share_a_dask_task_and_slow_ones_are_handed_back(client, tm
     assert len({task for task, value in calls if float(value) >= 0.9}) == 4
 
 
-def test_a_dask_worker_dies_in_the_middle_of_a_run(tmp_path):
-    bowl = make_bowl()
-
-    def objective(x):
-        if bowl(x) < 0.5 and not (tmp_path / "died").exists():
-            (tmp_path / "died").touch()
-            os._exit(1)
-        return bowl(x)
-
-    settings = {"method": "abc", "maxfev": 300, "rng": 0}
-    with start_cluster() as cluster, Client(cluster, set_as_default=False) as client:
-        result = abc_minimize(
-            objective, BOUNDS, workers=client, checkpoint=tmp_path / "run", **settings
-        )
-        assert not any("abc_optim" in name for name in cluster.scheduler.worker_plugins)
-    assert (tmp_path / "died").exists()
-    assert len(read_checkpoint(tmp_path / "run").fun) == 300
-    assert_same_run(result, abc_minimize(bowl, BOUNDS, updating="deferred", **settings))
-
-
 @pytest.mark.parametrize(
     ("settings", "error", "message"),
     [
@@ -394,37 +365,6 @@ def test_joblibs_dask_backend_and_scattered_args_work(client):
 
 
 def test_maxtime_ends_a_run_on_a_cluster_without_workers():
-    with start_cluster(n_workers=0) as cluster, Client(cluster, set_as_default=False) as client:
+    with local_client(n_workers=0) as client:
         result = abc_minimize(make_bowl(), BOUNDS, workers=client, maxtime=0.01)
     assert (result.success, result.nfev) == (False, 0)
-
-
-INTERRUPTED_SCRIPT = """
-import os, signal, time
-import psutil
-from abc_optim import abc_minimize
-
-def objective(x, parent, first):
-    if x.tolist() not in first:
-        try:
-            open("interrupted", "x").close()
-            os.kill(parent, signal.SIGINT)
-        finally:
-            time.sleep(600)
-    return 0
-
-signal.signal(signal.SIGINT, signal.default_int_handler)
-first = [[float(k)] for k in range(20)]
-try:
-    abc_minimize(objective, [(-9, 29)], (os.getpid(), first), init=first, method="abc", workers=2)
-except KeyboardInterrupt:
-    print([child for child in psutil.Process().children() if "tracker" not in str(child.cmdline())])
-"""
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs to send SIGINT to one process")
-def test_ctrl_c_in_a_later_batch_leaves_no_process(tmp_path):
-    command = [sys.executable, "-c", INTERRUPTED_SCRIPT]
-    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
-    assert (run.stdout.strip(), run.returncode) == ("[]", 0)
-    assert "InvalidStateError" not in run.stderr

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._core.request import Outcome, Purpose, Request
 from ..._core.types import Array
-from ..dispatch import Dispatcher
+from ..driver import Driver
 from .bfgs import BudgetSpentError
 from .choice import Polisher
 from .on_the_side import SidePolish
@@ -22,18 +22,18 @@ class ObjectiveStopError(Exception):
 
 
 class PolishStage:
-    """`seconds_left` is called before each batch, and returns None once a budget is spent."""
+    """`settle` gives requests their outcomes, or raises a BudgetSpentError."""
 
     def __init__(
         self,
         polisher: Polisher,
         side: SidePolish | None,
-        dispatcher: Dispatcher,
-        seconds_left: Callable[[], float | None],
+        driver: Driver,
+        settle: Callable[[list[Request]], None],
     ) -> None:
         self._polisher, self.side = polisher, side
-        self._dispatcher, self._seconds_left = dispatcher, seconds_left
-        self._tracker = dispatcher.driver.tracker
+        self._driver, self._tracker, self._settle = driver, driver.tracker, settle
+        self._own_best: Outcome | None = None  # the last of its outcomes that was the run's best
         self._gradient: tuple[float, Array] | None = None  # with the value where it was taken
 
     def reserve(self, maxfev: float) -> int:
@@ -65,22 +65,21 @@ class PolishStage:
         return gradient if value == self._tracker.incumbent().value else None
 
     def _keep(self, gradient: Array | None, before: tuple[float, float]) -> None:
-        if gradient is not None and (best := self._tracker.incumbent()).score != before:
+        is_own = self._driver.best is self._own_best
+        if gradient is not None and is_own and (best := self._tracker.incumbent()).score != before:
             self._gradient = best.value, gradient
 
     def _evaluate(self, points: Array, purpose: Purpose) -> list[Outcome]:
-        dispatcher, best = self._dispatcher, self._dispatcher.driver.best
+        best = self._driver.best
         is_known = best and best.called and np.array_equal(points, best.point[None])
         if best and is_known and purpose is Purpose.PROBE:
             return [best]  # a polisher begins by asking for the point that it was given
         requests = [Request(point, purpose) for point in np.array(points)]
-        for start in range(0, len(requests), dispatcher.batch_size):
-            unsettled = dispatcher.claim(requests[start : start + dispatcher.batch_size])
-            while unsettled:
-                if (seconds := self._seconds_left()) is None:
-                    raise BudgetSpentError
-                try:
-                    unsettled = dispatcher.settle(unsettled, seconds)
-                except StopIteration:
-                    raise ObjectiveStopError from None
-        return [request.outcome for request in requests if request.outcome]
+        try:
+            self._settle(requests)
+        except StopIteration:
+            raise ObjectiveStopError from None
+        outcomes = [request.outcome for request in requests if request.outcome]
+        if self._driver.best in outcomes:
+            self._own_best = self._driver.best
+        return outcomes
