@@ -53,21 +53,16 @@ class AsyncLoop:
         if self._recorded:
             event = self._recorded.popleft()
             return self._ask_again(event) if isinstance(event, int) else self._recall(*event)
+        if not self._finished and self._has_room(seconds):
+            if self._unsent_polish or self._unsent:
+                self._send_next()
+                return False
+            if self.may_ask and not (self._has_nothing_new and self._n_running):
+                return self._ask_anew()
+        if not self._finished:
+            self._wait()
         if self._finished:
             self._count(self._finished.popleft())
-        elif not self._has_room(seconds):
-            self._wait()
-        elif self._unsent_polish:
-            self._send(self._unsent_polish.popleft())
-        elif self._unsent:
-            self._send(self._unsent.pop(next(iter(self._unsent))))
-        elif self.may_ask and not (self._has_nothing_new and self._n_running):
-            request, is_cycle_over = self._ask()
-            self._dispatcher.write(Mark.ASKED.record(_checksum(request)))
-            self._has_nothing_new = not (request or is_cycle_over)
-            return is_cycle_over
-        else:
-            self._wait()
         return False
 
     def submit_polish(self, requests: list[Request]) -> None:
@@ -99,6 +94,15 @@ class AsyncLoop:
             and (seconds > 0 or not (tracker.n_recorded or n_running))
         )
 
+    def _ask_anew(self) -> bool:
+        request, is_cycle_over = self._ask()
+        if self._dispatcher.journal:
+            self._dispatcher.write(Mark.ASKED.record(_checksum(request)))
+        self._has_nothing_new = not (request or is_cycle_over)
+        if self._unsent:
+            self._send_next()
+        return is_cycle_over
+
     def _ask(self) -> tuple[Request | None, bool]:
         """Return a new request if the search has one, and whether a cycle ended instead."""
         driver = self._driver
@@ -123,12 +127,14 @@ class AsyncLoop:
         """A result that was recorded off this search's path still spares an evaluation."""
         replay = self._dispatcher.replay
         key = replay_key(request.purpose, request.point) if replay.n_unclaimed else None
-        if replay.has_counted(key) and (entry := replay.claim(key)):
+        if key and replay.has_counted(key) and (entry := replay.claim(key)):
             self._observe(request, entry.outcome)
         else:
             self._unsent[request.id] = request
 
-    def _send(self, request: Request) -> None:
+    def _send_next(self) -> None:
+        polish, search = self._unsent_polish, self._unsent
+        request = polish.popleft() if polish else search.pop(next(iter(search)))
         self._n_running += 1
         self._dispatcher.workers.submit([request])
 

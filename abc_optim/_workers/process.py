@@ -88,6 +88,14 @@ class WorkerProcess:
         self._end()
 
 
+def end_all(processes: list[WorkerProcess]) -> None:
+    for process in processes:  # so that the idle ones exit side by side
+        if process.is_idle:
+            process.hang_up()
+    for process in processes:
+        process.end()
+
+
 def _start(process: Any) -> None:
     """A daemon, such as a Dask worker, may have no children, lest they outlive it. Ours do not."""
     parent = multiprocessing.current_process()

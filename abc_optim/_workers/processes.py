@@ -2,11 +2,8 @@
 costs that point alone. They take lambdas, closures and notebook functions."""
 
 import os
-import sys
-import threading
 import time
 from multiprocessing.connection import wait
-from typing import NamedTuple
 
 import joblib
 from joblib.parallel import LokyBackend
@@ -14,11 +11,10 @@ from joblib.parallel import LokyBackend
 from .._core.request import Request
 from .._problem.failure import Failure
 from .base import POLL_SECONDS, Workers
+from .idle import keep, take_kept
 from .job import Job, crashed, timed_out
 from .payload import pack
-from .process import WorkerProcess
-
-_IDLE_SECONDS = 300
+from .process import WorkerProcess, end_all
 
 
 class ProcessWorkers(Workers):
@@ -58,20 +54,20 @@ class ProcessWorkers(Workers):
     def abandon(self) -> None:
         super().abandon()
         processes, self._processes = self._processes, []
-        _end_all(processes)
+        end_all(processes)
 
     def close(self) -> None:
         super().close()
         for process in self._processes:
             process.forget_job()
         if self._processes:
-            _keep(self._processes, _settings(self._env))
+            keep(self._processes, self._env)
             self._processes = []
 
     def _start_missing(self) -> None:
         if self._packed is None:
             self._packed = pack(self.job)
-            self._processes = _take_kept(self._size, _settings(self._env))
+            self._processes = take_kept(self._size, self._env)
         while len(self._processes) < self._size:
             self._processes.append(WorkerProcess(self._env))
 
@@ -123,52 +119,8 @@ class ProcessWorkers(Workers):
         return request
 
 
-class _Kept(NamedTuple):
-    """Idle processes, because starting them takes longer than many a run."""
-
-    processes: list[WorkerProcess]
-    settings: tuple[object, ...]
-    expiry: threading.Timer
-
-
-_kept: dict[int, _Kept] = {}  # by process id, as a fork cannot use its parent's
-
-
-def _keep(processes: list[WorkerProcess], settings: tuple[object, ...]) -> None:
-    _take_kept(0)
-    kept = _Kept(processes, settings, threading.Timer(_IDLE_SECONDS, _take_kept, [0]))
-    if _kept.setdefault(os.getpid(), kept) is kept:
-        kept.expiry.daemon = True
-        kept.expiry.start()
-    else:  # another thread was quicker
-        _end_all(processes)
-
-
-def _take_kept(count: int, settings: tuple[object, ...] = ()) -> list[WorkerProcess]:
-    """Return at most `count` kept processes that are as good as new, and end the others."""
-    if not (kept := _kept.pop(os.getpid(), None)):
-        return []
-    kept.expiry.cancel()
-    taken = [each for each in kept.processes if kept.settings == settings and each.is_alive()]
-    _end_all([each for each in kept.processes if each not in taken[:count]])
-    return taken[:count]
-
-
-def _end_all(processes: list[WorkerProcess]) -> None:
-    for process in processes:  # so that the idle ones exit side by side
-        if process.is_idle:
-            process.hang_up()
-    for process in processes:
-        process.end()
-
-
 def _thread_limits(size: int, n_threads: int | None) -> dict[str, str]:
     """Return the variables that give each process its share of the cores, as joblib sets them."""
     share = str(max(joblib.cpu_count() // size, 1))
     names = LokyBackend.MAX_NUM_THREADS_VARS
     return {name: str(n_threads or os.environ.get(name, share)) for name in names}
-
-
-def _settings(env: dict[str, str]) -> tuple[object, ...]:
-    """Return what new processes would take from this one."""
-    return os.getcwd(), list(sys.path), os.environ | env
