@@ -1,14 +1,14 @@
-"""What workers gain: timed on this machine with two, and simulated for a cluster.
+"""What workers gain, and how busy they are kept.
 
-python benchmarks/parallel.py [timed] [simulated] [--maxfev N]
+python benchmarks/parallel.py [timed] [busy] [rate] [--maxfev N]
 """
 
 import argparse
-import heapq
-import statistics
 import time
-from concurrent.futures import ProcessPoolExecutor
+from collections import deque
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from distributed import Client, LocalCluster
@@ -17,12 +17,16 @@ from scipy.optimize import rosen
 from abc_optim import abc_minimize
 
 BOUNDS = [(-5, 5)] * 10
-CLUSTER_SIZES = 8, 64, 512
+N_THREADS, MEAN_SLEEP = 32, 0.05
+
+
+def bowl(x):
+    return x @ x
 
 
 def slow(x):
     time.sleep(0.02)
-    return x @ x
+    return bowl(x)
 
 
 def seconds(workers, **settings):
@@ -42,6 +46,7 @@ def timed(maxfev):
     report("`workers=2`, starting the processes", 2)
     report("`workers=2`, a later call", 2)
     report('`workers=2`, a later call, `method="abc"`', 2, method="abc")
+    report('`workers=2`, a later call, `updating="async"`', 2, updating="async")
     with ProcessPoolExecutor(2) as executor:
         report("a `ProcessPoolExecutor`", executor)
     cluster = LocalCluster(
@@ -49,57 +54,70 @@ def timed(maxfev):
     )
     with cluster, Client(cluster) as client:
         report("a running Dask `LocalCluster`", client)
+        report('the same, `updating="async"`', client, updating="async")
 
 
-def batch_widths(**settings):
-    """Return the widths of the batches in a real run."""
-    widths = []
+def busy_share(**settings):
+    """Return the share of a whole run, polish included, for which the threads slept in func."""
+    rng, slept = np.random.default_rng(0), []
 
-    def objective(columns):
-        widths.append(columns.shape[1])
-        return rosen(columns)
+    def objective(x):
+        slept.append(seconds := MEAN_SLEEP * rng.lognormal(-0.5, 1))
+        time.sleep(seconds)
+        return rosen(x)
 
-    abc_minimize(objective, BOUNDS, vectorized=True, maxfev=50_000, rng=0, **settings)
-    return widths
-
-
-def efficiency(widths, n_workers, draw_durations):
-    """Return the share of the time that workers are busy, if each takes a point when it is free."""
-    busy = elapsed = 0
-    for width in widths:
-        durations, free_at = draw_durations(width), [0.0] * min(n_workers, width)
-        for duration in durations:
-            heapq.heapreplace(free_at, free_at[0] + duration)
-        busy, elapsed = busy + sum(durations), elapsed + max(free_at)
-    return busy / (n_workers * elapsed)
+    with ThreadPoolExecutor(N_THREADS) as threads:
+        started = time.perf_counter()
+        abc_minimize(objective, BOUNDS, workers=threads, rng=0, **settings)
+        return sum(slept) / (N_THREADS * (time.perf_counter() - started))
 
 
-def simulated():
-    uneven = partial(np.random.default_rng(0).lognormal, 0, 0.25)
-    no_descents = {"options": {"foragers": ["colony", "cma"]}, "polish": False}
-    cases = [
-        ("`auto`", {}, [None, 512]),
-        ("`auto`, no BFGS, no polish", no_descents, [64, 512, 2048]),
-        ("`gabc`, no polish", {"method": "gabc", "polish": False}, [None, 64, 512, 2048]),
-    ]
-    print("| Method | `n_sources` | Median width |", *(f"{n} workers |" for n in CLUSTER_SIZES))
-    print("|---|---|---|" + "---|" * len(CLUSTER_SIZES))
-    for name, settings, colony_sizes in cases:
-        for n_sources in colony_sizes:
-            widths = batch_widths(n_sources=n_sources, **settings)
-            typical = statistics.median(np.repeat(widths, widths))  # of a point's batch
-            cells = [
-                f"{efficiency(widths, n, np.ones):.0%} ({efficiency(widths, n, uneven):.0%}) |"
-                for n in CLUSTER_SIZES
+def busy():
+    print("| Method | `maxfev` | deferred | async |\n|---|---|---|---|")
+    for method in ("auto", "gabc"):
+        for maxfev in (1000, 4000):
+            shares = [
+                busy_share(method=method, maxfev=maxfev, updating=updating)
+                for updating in ("deferred", "async")
             ]
-            print(f"| {name} | {n_sources or 'default'} | {typical:.0f} |", *cells)
+            print(f"| `{method}` | {maxfev:,} |", *(f"{each:.0%} |" for each in shares), flush=True)
+
+
+class SimulatedCluster(Executor):
+    """512 workers that take no time: the oldest task finishes once all are taken."""
+
+    _max_workers = 512
+
+    def __init__(self, n_tasks):
+        self._tasks, self._n_left = deque(), n_tasks
+
+    def submit(self, task, point):
+        self._tasks.append((future := Future(), task, point))
+        self._n_left -= 1
+        while len(self._tasks) >= (self._max_workers if self._n_left > 0 else 1):
+            oldest, task, point = self._tasks.popleft()
+            oldest.set_result(task(point))
+        return future
+
+
+def rate(maxfev=30_000):
+    print("| Method | Points a second | With a checkpoint |\n|---|---|---|")
+    for method in ("auto", "gabc"):
+        with TemporaryDirectory() as folder:
+            rates = []
+            for checkpoint in (None, f"{folder}/run.abc"):
+                settings = {"method": method, "maxfev": maxfev, "checkpoint": checkpoint, "rng": 0}
+                cluster, started = SimulatedCluster(maxfev), time.perf_counter()
+                abc_minimize(bowl, BOUNDS, workers=cluster, updating="async", **settings)
+                rates.append(maxfev / (time.perf_counter() - started))
+        print(f"| `{method}` |", *(f"{each:,.0f} |" for each in rates), flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["timed", "simulated"])
+    parser.add_argument("parts", nargs="*", default=["timed", "busy", "rate"])
     parser.add_argument("--maxfev", type=int, default=300, help="of a timed run")
     arguments = parser.parse_args()
-    parts = {"timed": partial(timed, arguments.maxfev), "simulated": simulated}
+    parts = {"timed": partial(timed, arguments.maxfev), "busy": busy, "rate": rate}
     for part in arguments.parts:
         parts[part]()
