@@ -1,9 +1,13 @@
+import os
 import signal
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from abc_optim import METHODS
+
+# The tests share the cores, and idle BLAS threads spin. The processes of `-n` inherit this.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",

@@ -30,6 +30,9 @@ with warnings.catch_warnings(action="ignore", category=pytest.PytestUnknownMarkW
         list_parameters(member)
 
 
+pytestmark = pytest.mark.thorough
+
+
 @pytest.fixture(autouse=True)
 def swap(request, monkeypatch):
     marks = {mark.name for mark in request.node.iter_markers()}
@@ -59,7 +62,6 @@ for name, member in vars(evolution_tests.TestDifferentialEvolutionSolver).items(
         setattr(TestDifferentialEvolution, name, None)
 
 
-@pytest.mark.thorough
 class TestFit(fit_tests.TestFit):
     test_guess = None  # it requires that a fit without a guess goes wrong, as SciPy's does
 
