@@ -66,6 +66,10 @@ class KnownMinima:
             return max(tolerance, min(math.sqrt(looseness) * self._noise, _MOST_NOISE * size))
         return tolerance
 
+    def exceeds_rounding(self, noise: float) -> bool:
+        """Near a minimum of 0, rounding is large beside the value, but not beside the gain."""
+        return noise > _NEAR_ZERO * (self._first_value - self.best.value)
+
     def has_improved_on(self, score: tuple[float, float]) -> bool:
         return outranks(self.best.value + self.tolerance(_IMPROVEMENT), self.best.violation, *score)
 

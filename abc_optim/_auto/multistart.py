@@ -43,10 +43,10 @@ class _Descent(Restart):
     hopped_from: Array | None = None
 
 
-class _Descents(RestartStrategy):
+class Descents(RestartStrategy):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._stats = StepStats()
+        self.stats = StepStats()
         self._search: LocalSearch | None = None  # the latest
 
     def finish(self, restart: Restart) -> None:
@@ -60,10 +60,12 @@ class _Descents(RestartStrategy):
             return dim <= max(min(self.context.width, _LARGEST_FED_MODEL), _LARGEST_MODEL)
         if dim > _LARGEST_MODEL:
             return False
+        if self.stats.is_random:
+            return True
         if self._search and self._search.is_parallel:
-            return self._stats.is_rounded
+            return self.stats.is_rounded
         is_opening = self.minima.best.n_offers < _OPENING * dim
-        return self._stats.is_rounded or (is_opening and self.minima.confirmations()[0] <= 1)
+        return self.stats.is_rounded or (is_opening and self.minima.confirmations()[0] <= 1)
 
     def _transform(self, base: Array, *, logarithmic: bool) -> TransformedSearch:
         """Return the coordinates of a descent, which leaves the integers as they are in `base`."""
@@ -87,7 +89,7 @@ class _Descents(RestartStrategy):
         score = known.score() if known else None
         radii = radius * (high - low) if self._uses_model(len(start)) else None
         search = LocalSearch(
-            low, high, start, score, is_futile, self._stats, radii, self.context.rng
+            low, high, start, score, is_futile, self.stats, radii, self.context.rng
         )
         transform.inner = self._search = search
         is_needed = np.any(transform.knees) or len(start) < dim
@@ -103,7 +105,7 @@ class _Descents(RestartStrategy):
         return self._descend(transform, start, radius * scales, best.successor())
 
 
-class Multistart(_Descents):
+class Multistart(Descents):
     """Descend first from the best of the first population, and later from other points."""
 
     def __init__(self, context: Context, rivals: RestartStrategy | None) -> None:
@@ -113,16 +115,18 @@ class Multistart(_Descents):
 
     def is_urgent(self) -> bool:
         has_head_start = self.n_proposals < _HEAD_START * self.context.box.dim
-        return not self.n_finished and has_head_start and not self._stats.has_kinks()
+        return not self.n_finished and has_head_start and not self.stats.has_kinks()
 
     def share(self) -> float:
         """Keep a large share for as long as descents get as low as the rivals do."""
         minima = self.minima
+        if self.stats.is_random and not self._uses_model(self.context.box.dim):
+            return _CONFIRMED_SHARE
         if self._rivals:
             slack = minima.tolerance(_LEVEL)
             if not (self.holds_best or self.lowest() <= self._rivals.lowest() + slack):
                 return _SHARE
-            if self._stats.has_kinks():
+            if self.stats.has_kinks():
                 return _KINKED_SHARE
         # The more restarts have ended at the best point, the less likely is the next to bring news.
         repeats = max(minima.confirmations()[1] - _FREE_REPEATS, 0) / (minima.n_independent + 1)
@@ -198,7 +202,7 @@ class Multistart(_Descents):
         return self._descend(transform, transform.to_inner(start), _RADIUS)
 
 
-class Refinement(_Descents):
+class Refinement(Descents):
     """Descend from a best point that a slower strategy found, within a part of all proposals."""
 
     shares_turns = False
@@ -210,6 +214,8 @@ class Refinement(_Descents):
 
     def is_urgent(self) -> bool:
         total = self.minima.best.n_offers
+        if self.stats.is_random and not self.restarts:  # the best point is only the luckiest
+            return False
         if self.restarts:
             return self.n_proposals < _ALLOWANCE * total + _OVERDRAFT * self.context.box.dim
         finder = next((strategy for strategy in self._finders if strategy.holds_best), None)

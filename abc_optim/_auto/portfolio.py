@@ -12,7 +12,7 @@ from .cma_restarts import IPOP, LocalCMA
 from .constrained import ConstrainedMultistart
 from .coordinate import ColonyStrategy, SeparableStrategy
 from .minima import KnownMinima
-from .multistart import Multistart, Refinement
+from .multistart import Descents, Multistart, Refinement
 from .scheduler import Restart, Scheduler
 from .strategy import Context, RestartStrategy
 
@@ -31,6 +31,8 @@ _LOOSENESS = 1e7  # times tol, so that the default is what the portfolio counts 
 _FEW_VARIABLES = 8  # with fewer, restarts cover the box sooner, so confirmation counts for more
 _FEWEST_VARIABLES = 2  # that patience counts
 _LEAST_PATIENCE = 300  # proposals
+# Chosen, so that a sum taken in another order does not make a rough function noisy.
+_LEAST_CHANGE = 1e-6  # of the roughness
 # Chosen, for restarts that run at once.
 _USEFUL_WIDTH = 8  # workers for each variable: patience lasts as long as it would with so many
 _LONGEST_LEAD = 100  # proposals for each worker or variable, beyond a strategy's share
@@ -53,6 +55,7 @@ class Portfolio(Scheduler):
         self._context = Context(sources.box, sources.rng, self._minima, sources.count)
         self._constrained = ConstrainedMultistart(self._context)
         self._strategies = self._make_strategies(foragers)
+        self._stats = [each.stats for each in self._strategies if isinstance(each, Descents)]
         self._by_urgency = sorted(self._strategies, key=lambda each: each.priority, reverse=True)
         # Proposals, each divided by the share at the time.
         self._used = {strategy: 0.0 for strategy in self._strategies if strategy.shares_turns}
@@ -85,6 +88,7 @@ class Portfolio(Scheduler):
 
     def next_turn(self) -> None:
         self._minima.note_first_value()
+        self._check_roughness()
         self._context.opens_early = self.is_opening
         if self.active.strategy:
             self._review(self.active)
@@ -104,6 +108,7 @@ class Portfolio(Scheduler):
 
     def line_up(self) -> None:
         self._minima.note_first_value()
+        self._check_roughness()
         self._context.width = self.width.value()
         self._review_line()
         urgent = [each for each in self._by_urgency if each.is_urgent()]
@@ -166,6 +171,21 @@ class Portfolio(Scheduler):
             self._minima.note_end(incumbent)
         if incumbent.score() == self.best.score():
             self.share_with_colony(incumbent)
+
+    def _check_roughness(self) -> None:
+        """Only a second value at one point tells noise from a rough function."""
+        if self.repeated is None and self._minima.exceeds_rounding(self._roughness()):
+            self.repeat_best()
+
+    def _roughness(self) -> float:
+        return max((stats.roughness for stats in self._stats), default=0)
+
+    def take_repeat(self, change: float) -> None:
+        for stats in self._stats:
+            stats.is_random = _LEAST_CHANGE * self._roughness() < abs(change) < math.inf
+
+    def found_noise(self) -> bool:
+        return any(stats.is_random for stats in self._stats)
 
     def inform(self, position: Array, sample: Array) -> None:
         constrained = self._constrained

@@ -3,7 +3,7 @@
 import numpy as np
 
 from libc.math cimport INFINITY, NAN, fabs, isfinite
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from .._core.ranking cimport Score, is_better
 from .._core.search cimport (
@@ -15,6 +15,7 @@ from .._core.width cimport Width
 
 cdef enum:
     COLONY_ID = 0
+    REPEAT_ID = -1
 
 # Earlier cycles are shorter, each half the next, because one descent can solve a problem within
 # a full cycle and a callback should see that happen.
@@ -111,6 +112,8 @@ cdef class Scheduler(Search):
         list line
         long long last_id
         Width width
+        Incumbent repeated  # the position that is evaluated a second time, with its first score
+        bint is_repeat_due
         bint may_open, is_opening
         double[:, ::1] first_rows  # a position, its value and its violation in each
         Py_ssize_t n_first_rows, n_first_proposals
@@ -141,6 +144,14 @@ cdef class Scheduler(Search):
         """Retire a restart of the line that has finished or should stop."""
         raise NotImplementedError
 
+    def repeat_best(self):
+        """Propose the best position again, outside every turn and cycle, so as to change none."""
+        self.repeated, self.is_repeat_due = self.best.successor(), True
+
+    def take_repeat(self, double change):
+        """Take the difference between the two values."""
+        raise NotImplementedError
+
     def enrol(self, Restart restart):
         if restart is not self.colony_restart:
             restart.id = self.last_id = self.last_id + 1
@@ -154,6 +165,8 @@ cdef class Scheduler(Search):
 
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
         cdef int signal
+        if self.is_repeat_due:
+            return self.propose_repeat(position, ticket)
         if self.may_open:
             self.consider_opening()
         if self.is_opening and self.until_cycle_end == 0:
@@ -170,6 +183,14 @@ cdef class Scheduler(Search):
             self.until_cycle_end -= self.until_cycle_end > 0
             self.width.note_proposal()
         return signal
+
+    cdef int propose_repeat(self, double* position, Ticket* ticket) except -1 nogil:
+        cdef Py_ssize_t dim = self.repeated.coordinates.shape[0]
+        memcpy(position, &self.repeated.coordinates[0], dim * sizeof(double))
+        push_route(ticket, REPEAT_ID)
+        self.is_repeat_due = False
+        self.width.note_proposal()
+        return PROPOSED
 
     cdef inline int propose_in_turn(
         self, double* position, Ticket* ticket, bint force
@@ -251,6 +272,8 @@ cdef class Scheduler(Search):
         cdef Ticket inner = ticket[0]
         cdef long long id = pop_route(&inner)
         self.width.note_result()
+        if id == REPEAT_ID:
+            return self.observe_repeat(position, score)
         if self.is_concurrent or id != self.active.id:
             return self.observe_any(id, position, &inner, score)
         self.best.offer(position, score)
@@ -258,6 +281,12 @@ cdef class Scheduler(Search):
         if id != COLONY_ID and self.n_first_rows < self.first_rows.shape[0]:
             self.keep_first_row(position, score)
         return self.active.search.observe(position, &inner, score)
+
+    cdef int observe_repeat(self, const double* position, Score score) except -1 with gil:
+        cdef Py_ssize_t size = self.repeated.coordinates.shape[0] * sizeof(double)
+        if memcmp(position, &self.repeated.coordinates[0], size) == 0:  # and not moved
+            self.take_repeat(score.value - self.repeated.value)
+        return 0
 
     cdef void keep_first_row(self, const double* position, Score score) noexcept nogil:
         cdef Py_ssize_t dim = self.best.coordinates.shape[0]

@@ -29,6 +29,10 @@ cdef class Search(Stateful):
         """Return a gain in the best value that is no progress, such as noise, or 0."""
         return 0.0
 
+    def found_noise(self):
+        """Tell whether the objective has been seen to give two values at one point."""
+        return False
+
     def inform(self, position, sample):
         """Take a value followed by its constraints' values, if the search can use them."""
 

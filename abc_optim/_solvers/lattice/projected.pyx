@@ -7,9 +7,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ..._core.box cimport Box
 from ..._core.ranking cimport Score, is_better
-from ..._core.search cimport (
-    CYCLE_END, PROPOSED, WAITING, Search, Ticket, pop_route, push_route
-)
+from ..._core.search cimport CYCLE_END, PROPOSED, Search, Ticket, pop_route, push_route
 from ..._core.width cimport Width
 
 cdef enum:
@@ -80,7 +78,9 @@ cdef class LatticeSearch(Search):
             self.is_local_turn, self.cycle = False, self.inner.cycle
         return signal
 
-    cdef int propose_from_either(self, double* position, Ticket* ticket, bint force) except -1 nogil:
+    cdef int propose_from_either(
+        self, double* position, Ticket* ticket, bint force
+    ) except -1 nogil:
         cdef int signal
         if self.local is not None and self.cycle and self.local_credit > 0:
             if self.propose_local(position, ticket) == PROPOSED:
@@ -198,6 +198,9 @@ cdef class LatticeSearch(Search):
 
     def negligible_gain(self, tol):
         return self.inner.negligible_gain(tol)
+
+    def found_noise(self):
+        return self.inner.found_noise()
 
     def inform(self, position, sample):
         self.inner.inform(position, sample)

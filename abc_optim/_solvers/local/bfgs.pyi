@@ -6,6 +6,8 @@ from .stage import Stage
 
 class StepStats:
     is_noisy: bool | None
+    roughness: float
+    is_random: bool
     is_rounded: bool
     def has_kinks(self) -> bool: ...
 

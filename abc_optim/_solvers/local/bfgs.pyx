@@ -71,6 +71,8 @@ cdef class StepStats(Stateful):
     cdef public:
         long long n_steps, n_short_steps
         object is_noisy  # None until it has been measured
+        double roughness  # the last noise that was more than rounding
+        bint is_random  # whether it is known to differ from call to call
         bint is_rounded  # whether points have come back rounded
 
     def has_kinks(self):

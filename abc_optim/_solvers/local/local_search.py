@@ -4,6 +4,8 @@
 2. BFGS, which goes on with the trust region's curvature. The noise is measured before it starts,
    unless the objective is known to have none, and again when it fails.
 3. A scan of all scales. If that gains, BFGS starts again with differences of those scales.
+
+Once the objective is known to be random, a trust region is the last stage, and there is no scan.
 """
 
 import math
@@ -104,7 +106,7 @@ class LocalSearch(StagedSearch):
 
     def _after_trust_region(self, region: TrustRegion) -> None:
         self._stats.is_rounded |= region.is_rounded()
-        if region.was_futile or region.is_rounded():
+        if region.was_futile or region.is_rounded() or self._stats.is_random:
             return
         x, value = region.best()
         rows, gain = region.directions()
@@ -142,12 +144,18 @@ class LocalSearch(StagedSearch):
 
     def _after_first_noise(self, probe: NoiseProbe) -> None:
         assert self._bfgs
-        self.noise = probe.noise
-        is_noisy = probe.noise > _NOISY * abs(self._bfgs.value)
+        is_noisy = self._note_noise(probe.noise, self._bfgs.value)
         self._stats.is_noisy = is_noisy or bool(self._stats.is_noisy)
         if probe.noise:
             self._bfgs.set_noise(probe.noise)
         self._probe(self._spacings[is_noisy])
+
+    def _note_noise(self, noise: float, value: float) -> bool:
+        """Tell whether it is enough to disturb differences."""
+        self.noise = noise
+        if is_noisy := noise > _NOISY * abs(value):
+            self._stats.roughness = noise
+        return is_noisy
 
     def _probe(self, spacing: float) -> None:
         assert self._bfgs
@@ -157,12 +165,12 @@ class LocalSearch(StagedSearch):
     def _after_bfgs(self, bfgs: BFGS) -> None:
         if bfgs.needs_noise:
             self._measure_noise(self._after_noise)
-        elif not bfgs.was_futile:
+        elif not (bfgs.was_futile or self._stats.is_random):
             self._scan(np.array(bfgs.x), bfgs.value)
 
     def _after_noise(self, probe: NoiseProbe) -> None:
         assert self._bfgs
-        self.noise = probe.noise
+        self._note_noise(probe.noise, self._bfgs.value)
         self._bfgs.set_noise(probe.noise)
         self._run(self._bfgs, self._after_bfgs)
 
