@@ -56,6 +56,7 @@ MESSAGES = _SUCCESSES | {
     Stop.INTERRUPTED: "The run was interrupted.",
     Stop.FAILED: "The run ended with an error.",
 }
+_NOISY = "The objective is noisy, so fun is only its luckiest value; pass noisy=True."
 _APART = 1e-2  # of the range of some variable, between distinct minima
 _CUT_SHORT = Stop.IN_PROGRESS, Stop.OBJECTIVE, Stop.INTERRUPTED, Stop.FAILED
 
@@ -81,6 +82,8 @@ def make_result(
             cause = "No evaluation finished."
         message = cause if success else f"{message.rstrip('.')}. {cause}"
         success, stop = False, Stop.NOT_FINITE if success else stop
+    if tracker.search.found_noise():
+        message = f"{message.rstrip('.')}. {_NOISY}"
     population, energies = _population(tracker)
     return OptimizeResult(
         x=x,

@@ -8,6 +8,7 @@ from scipy.optimize import rosen
 from scipy.stats import ortho_group
 
 from abc_optim import ABCOptimizer, abc_minimize, compat
+from abc_optim._auto.portfolio import Portfolio
 
 SEEDS = pytest.mark.parametrize("seed", range(2))
 
@@ -105,3 +106,37 @@ def test_a_looser_tolerance_shortens_the_run(minimize, name):
     usual = sum(minimize(func, [(-5, 5)] * 2, rng=seed).nfev for seed in range(3))
     assert sum(run.nfev for run in runs) < 0.7 * usual
     assert max(run.fun for run in runs) < 1.01
+
+
+def points_and_result(func, dim, **settings):
+    points = []
+
+    def recorded(x):
+        points.append(x)
+        return func(x)
+
+    result = abc_minimize(recorded, [(-5, 5)] * dim, polish=False, rng=0, **settings)
+    return np.array(points), result
+
+
+@pytest.mark.parametrize("updating", ["immediate", "deferred", "async"])
+@pytest.mark.parametrize("dim", [4, 16])
+def test_noise_is_reported_and_ends_the_differences(dim, updating):
+    func, rng = valley(dim, 0)[0], np.random.default_rng(0)
+    settings = {"maxfev": 300 * dim, "updating": updating}
+    points, result = points_and_result(lambda x: func(x) + rng.normal(), dim, **settings)
+    assert "noisy=True" in result.message
+    strides = abs(np.diff(points, axis=0)).max(axis=1)
+    assert (strides < 1e-7).sum() < 40  # each measurement of the noise takes six such points
+
+
+@pytest.mark.parametrize("kind", ROUGHNESS)
+def test_a_rough_function_loses_one_evaluation_and_is_not_called_noisy(kind, monkeypatch):
+    func = roughened(valley(4, 0)[0], kind)
+    points, result = points_and_result(func, 4, maxfev=601)
+    assert "noisy" not in result.message
+    monkeypatch.setattr(Portfolio, "repeat_best", lambda self: None)
+    unchecked, _ = points_and_result(func, 4, maxfev=600)
+    repeat = (points[:600] != unchecked).any(axis=1).argmax()
+    assert (points[:repeat] == points[repeat]).all(axis=1).any()
+    np.testing.assert_array_equal(np.delete(points, repeat, axis=0), unchecked)
