@@ -1,6 +1,6 @@
 """Many workers on a simulated clock: the share of BBOB's targets that is reached in a given time.
 
-python benchmarks/asynchronous.py [--workers 8 64] [--instances 5] [--jobs 2] [--cache FOLDER]
+python benchmarks/asynchronous.py [--workers 8 64] [--dims 5 10] [--instances 3] [--jobs 2]
 
 An evaluation takes a log-normal time with mean 1, and a run ends at time 150. The optimizers' own
 time does not count. One that stops early is restarted.
@@ -16,12 +16,11 @@ import cma
 import numpy as np
 from bbob import FUNCTIONS
 from bbob_peers import BOUNDS, Scorer, SpentError
-from joblib import Memory, Parallel, delayed
+from joblib import Parallel, delayed
 from scipy.optimize import differential_evolution
 
 from abc_optim import ABCOptimizer, abc_minimize
 
-DIMS = 5, 10
 END, SIGMA = 150, 0.5
 
 
@@ -98,13 +97,11 @@ def run_pycma(cluster, seed):
             strategy.tell(points, cluster.map(points).tolist())
 
 
-OURS = {
+OPTIMIZERS = {
     "`auto`, asynchronous": run_asynchronously,
     "`auto`, in rounds of `ask(workers)`": run_in_rounds,
     "`auto`, deferred": run_deferred,
     "the limit: serial `auto` with 150 evaluations for each worker": run_serially,
-}
-PEERS = {
     "pycma, with a sample for each worker": run_pycma,
     "SciPy `differential_evolution`, deferred": run_differential_evolution,
 }
@@ -122,9 +119,9 @@ def run_once(optimizer, n_workers, function, dim, instance):
     return np.isfinite(scorer.costs).mean()
 
 
-def table_cell(run, optimizer, n_workers, n_instances, n_jobs):
-    cases = itertools.product(range(1, n_instances + 1), FUNCTIONS, DIMS)
-    shares = Parallel(n_jobs)(delayed(run)(optimizer, n_workers, f, d, i) for i, f, d in cases)
+def table_cell(optimizer, n_workers, dims, n_instances, n_jobs):
+    cases = itertools.product(range(1, n_instances + 1), FUNCTIONS, dims)
+    shares = Parallel(n_jobs)(delayed(run_once)(optimizer, n_workers, f, d, i) for i, f, d in cases)
     means = np.reshape(shares, (n_instances, -1)).mean(axis=1)
     error = f" ± {means.std(ddof=1) / n_instances**0.5:.3f}" if n_instances > 1 else ""
     return f"{means.mean():.3f}{error}"
@@ -133,15 +130,13 @@ def table_cell(run, optimizer, n_workers, n_instances, n_jobs):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, nargs="+", default=[8, 64])
-    parser.add_argument("--instances", type=int, default=5)
+    parser.add_argument("--dims", type=int, nargs="+", default=[5, 10])
+    parser.add_argument("--instances", type=int, default=3)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--cache", help="a folder that keeps the peers' runs")
     arguments = parser.parse_args()
-    run_peer = Memory(arguments.cache, verbose=0).cache(run_once)
 
-    widths = arguments.workers
+    widths, settings = arguments.workers, (arguments.dims, arguments.instances, arguments.jobs)
     print(f"| workers | {' | '.join(map(str, widths))} |\n{'|---' * (len(widths) + 1)}|")
-    for name, optimizer in (OURS | PEERS).items():
-        run = run_peer if name in PEERS else run_once
-        cells = [table_cell(run, optimizer, n, arguments.instances, arguments.jobs) for n in widths]
+    for name, optimizer in OPTIMIZERS.items():
+        cells = [table_cell(optimizer, n, *settings) for n in widths]
         print(f"| {name} | {' | '.join(cells)} |", flush=True)
