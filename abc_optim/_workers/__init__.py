@@ -1,4 +1,7 @@
-"""Where points are evaluated: here, in a pool, through a map, or on a Dask cluster."""
+"""Where points are evaluated: here, in a pool, through a map, or on a Dask cluster.
+
+joblib and Dask are slow to import, so they are imported only where they are used.
+"""
 
 import numbers
 import reprlib
@@ -7,8 +10,6 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any
-
-import joblib
 
 from .._core.checks import check_real
 from .._core.objective import CompiledObjective
@@ -64,6 +65,8 @@ def choose_workers(workers: Any, job: Job, timeout: float | None = None) -> Work
 
 def _joblib_workers(n_jobs: int, job: Job, timeout: float | None) -> Workers:
     """Follow `joblib.parallel_config`."""
+    import joblib
+
     backend = joblib.parallel.get_active_backend()[0]
     if _is_compiled(job):
         backend = joblib.parallel.ThreadingBackend()

@@ -1,9 +1,8 @@
 """Workers behind a concurrent.futures executor."""
 
+import os
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from queue import SimpleQueue
-
-import joblib
 
 from .._core.request import Request
 from .base import Workers, take_finished
@@ -24,7 +23,7 @@ class ExecutorWorkers(Workers):
 
     @property
     def width(self) -> int:
-        return self._size or joblib.cpu_count()
+        return self._size or os.cpu_count() or 1
 
     @property
     def is_busy(self) -> bool:

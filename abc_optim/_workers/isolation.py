@@ -1,10 +1,9 @@
 """Trying a point that may have killed a process again, in a process of its own."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures.process import BrokenProcessPool
-
-import joblib
 
 from .._core.request import Request, Status
 from .base import Workers
@@ -20,7 +19,7 @@ class Trial(ProcessWorkers):
     """
 
     def __init__(self, job: Job, timeout: float | None, suspects: list[Request], size: int) -> None:
-        super().__init__(job, timeout, min(size, len(suspects), joblib.cpu_count()))
+        super().__init__(job, timeout, min(size, len(suspects), os.cpu_count() or 1))
         self.submit(suspects)
         self._undecided = dict.fromkeys(suspects)
 

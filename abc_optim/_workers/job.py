@@ -5,8 +5,6 @@ import threading
 from collections.abc import Callable
 from typing import Any, ClassVar, Protocol
 
-from joblib.externals.loky.process_executor import TerminatedWorkerError
-
 from .._core.request import Outcome, Purpose, Status
 
 
@@ -34,6 +32,8 @@ def timed_out(job: Job, point: Any, purpose: Purpose, timeout: float | None) -> 
 
 
 def crashed(job: Job, point: Any, purpose: Purpose, how: str) -> Outcome:
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
+
     error = TerminatedWorkerError(f"{job.name(point)} crashed: its process terminated {how}.")
     return job.lost(point, purpose, Status.CRASHED, error)
 

@@ -16,7 +16,6 @@ from typing import Any
 
 import cloudpickle
 import psutil
-from joblib.externals.loky.backend import get_context
 
 from .._core.request import Request
 from .._problem.failure import Failure
@@ -31,6 +30,8 @@ class WorkerProcess:
     """
 
     def __init__(self, env: dict[str, str]) -> None:
+        from joblib.externals.loky.backend import get_context
+
         context = get_context("loky")
         self.connection, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=[theirs], env=env)

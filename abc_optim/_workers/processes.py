@@ -5,9 +5,6 @@ import os
 import time
 from multiprocessing.connection import wait
 
-import joblib
-from joblib.parallel import LokyBackend
-
 from .._core.request import Request
 from .._problem.failure import Failure
 from .base import POLL_SECONDS, Workers
@@ -121,6 +118,8 @@ class ProcessWorkers(Workers):
 
 def _thread_limits(size: int, n_threads: int | None) -> dict[str, str]:
     """Return the variables that give each process its share of the cores, as joblib sets them."""
+    import joblib
+
     share = str(max(joblib.cpu_count() // size, 1))
-    names = LokyBackend.MAX_NUM_THREADS_VARS
+    names = joblib.parallel.LokyBackend.MAX_NUM_THREADS_VARS
     return {name: str(n_threads or os.environ.get(name, share)) for name in names}
