@@ -1,21 +1,21 @@
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from .box import Box
 from .history import History
 from .search import Search, Signal
+from .types import Array
 
 class BestPoint(NamedTuple):
-    point: NDArray[np.float64]
+    point: Array
     value: float
     violation: float
     @property
     def score(self) -> tuple[float, float]: ...
 
 class Proposal:
-    point: NDArray[np.float64]
+    point: Array
 
 class Tracker:
     box: Box

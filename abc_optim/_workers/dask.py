@@ -18,7 +18,7 @@ from distributed.utils import thread_state
 from .._core.request import Outcome, Purpose, Request
 from .._problem.evaluation import Evaluator
 from .base import Workers, take_finished
-from .isolation import Trial
+from .isolation import SuspectProcesses
 from .job import Job, crashed, evaluate_or_abandon
 from .payload import pack
 
@@ -67,9 +67,10 @@ def evaluate(name: str, timeout: float | None, orders: list[Order]) -> list[Outc
 def try_suspects(name: str, timeout: float | None, orders: list[Order]) -> list[Outcome | None]:
     """Evaluate points that were on a worker when it died, in a child of this worker."""
     requests = [Request(*order) for order in orders]
-    with closing(Trial(get_worker().plugins[name].job, timeout, requests, 1)) as trial:
-        while trial.is_busy:
-            trial.wait()
+    job = get_worker().plugins[name].job
+    with closing(SuspectProcesses(job, timeout, requests, 1)) as processes:
+        while processes.is_busy:
+            processes.wait()
     pairs = zip(requests, orders, strict=True)
     return [request.outcome or _evaluate_one(name, timeout, order) for request, order in pairs]
 

@@ -11,8 +11,8 @@ from .job import Job
 from .processes import ProcessWorkers
 
 
-class Trial(ProcessWorkers):
-    """Processes for suspects. Only a value, a hang or a crash there is final.
+class SuspectProcesses(ProcessWorkers):
+    """Only a value, a hang or a crash in one of these is final.
 
     An error may come of the new process itself, which lacks the state of the usual worker. So a
     request that ends in one comes back without an outcome.
@@ -47,7 +47,7 @@ class Trial(ProcessWorkers):
 
 
 class IsolatingWorkers(Workers):
-    """Gives suspects a trial, while the usual workers wait, and all else to those.
+    """Evaluates suspects in processes of their own, while the usual workers wait.
 
     A pool of processes that one point has broken is replaced by processes of our own.
     """
@@ -56,7 +56,7 @@ class IsolatingWorkers(Workers):
         super().__init__(usual.job, usual.timeout)
         self.usual, self._is_suspect = usual, is_suspect
         self.takes_single_points = usual.takes_single_points
-        self._trial: Trial | None = None
+        self._apart: SuspectProcesses | None = None
         self._submitted: dict[Request, None] = {}  # to the usual workers, and not returned
 
     @property
@@ -65,11 +65,11 @@ class IsolatingWorkers(Workers):
 
     @property
     def is_busy(self) -> bool:
-        return bool(self._queue or self._trial or self.usual.is_busy)
+        return bool(self._queue or self._apart or self.usual.is_busy)
 
     @property
     def is_starting(self) -> bool:
-        return (self._trial or self.usual).is_starting
+        return (self._apart or self.usual).is_starting
 
     def submit(self, requests: Iterable[Request]) -> None:
         for request in requests:
@@ -79,21 +79,21 @@ class IsolatingWorkers(Workers):
                 self._pass_on(request)
 
     def wait(self) -> list[Request]:
-        if self._queue and not self._trial:
-            self._trial = Trial(self.job, self.timeout, self._take(), self.width)
-        return self._wait_for(self._trial) if self._trial else self._wait_as_usual()
+        if self._queue and not self._apart:
+            self._apart = SuspectProcesses(self.job, self.timeout, self._take(), self.width)
+        return self._wait_for(self._apart) if self._apart else self._wait_as_usual()
 
     def cancel(self) -> None:
         super().cancel()
-        for workers in filter(None, [self._trial, self.usual]):
+        for workers in filter(None, [self._apart, self.usual]):
             workers.cancel()
         self._submitted.clear()
 
     def abandon(self) -> None:
         super().abandon()
-        for workers in filter(None, [self._trial, self.usual]):
+        for workers in filter(None, [self._apart, self.usual]):
             workers.abandon()
-        self._trial = None
+        self._apart = None
 
     def close(self) -> None:
         super().close()
@@ -103,9 +103,9 @@ class IsolatingWorkers(Workers):
         self._submitted[request] = None
         self.usual.submit([request])
 
-    def _wait_for(self, trial: Trial) -> list[Request]:
-        requests = trial.wait()
-        self._trial = trial if trial.is_busy else None
+    def _wait_for(self, processes: SuspectProcesses) -> list[Request]:
+        requests = processes.wait()
+        self._apart = processes if processes.is_busy else None
         for request in requests:
             if not request.outcome:
                 self._pass_on(request)
