@@ -162,7 +162,7 @@ def test_dask_survives_a_hang_and_a_crash_and_spares_their_neighbours(path, tmp_
     settings = {"timeout": 1, "on_error": "skip", "updating": "async", "checkpoint": path}
     with local_client(1, threads_per_worker=2) as client:
         with pytest.warns(RuntimeWarning, match="2 evaluation"):
-            assert run(objective, workers=client, **settings).nfev == 30
+            assert run(objective, workers=client, maxtime=200, **settings).nfev == 30
         scheduler = client.cluster.scheduler
         assert not any("abc_optim" in n for n in [*scheduler.worker_plugins, *scheduler.plugins])
     record = read_checkpoint(path)
