@@ -90,7 +90,8 @@ class AsyncLoop:
         return (
             n_running < self._dispatcher.workers.width
             and tracker.nfev + n_running < self._maxfev
-            and not (tracker.reached_target() or self._dispatcher.error)
+            and not tracker.reached_target()
+            and self._dispatcher.error is None
             and (seconds > 0 or not (tracker.n_recorded or n_running))
         )
 
@@ -142,7 +143,7 @@ class AsyncLoop:
         dispatcher = self._dispatcher
         while dispatcher.workers.is_busy:
             self._finished.extend(dispatcher.collect(marks_order=True))
-            if not dispatcher.error:
+            if dispatcher.error is None:
                 return
         dispatcher.raise_error()
 

@@ -14,6 +14,7 @@ from .._workers import IsolatingWorkers, Workers
 from .driver import Driver
 
 _GRACE_SECONDS = 2.0  # past maxtime, for a first result
+_STARTING_SECONDS = 20.0  # past maxtime, for a first process to be ready
 _BATCH_NUMBERS = 2**22  # 32 MB of coordinates
 
 
@@ -92,7 +93,7 @@ class Dispatcher:
         for request in finished:
             self._has_result = True
             if request.outcome and request.outcome.is_fatal:
-                self.error = self.error or request.outcome.failure.error
+                self._note_error(request.outcome.failure.error)
                 sound = [each for each in sound if each is not request]
         if sound is not finished:
             self.workers.cancel()
@@ -107,7 +108,7 @@ class Dispatcher:
             try:
                 self.journal.append(*records)
             except OSError as error:
-                self.error = self.error or error
+                self._note_error(error)
 
     def raise_error(self) -> None:
         error, self.error = self.error, None
@@ -177,9 +178,13 @@ class Dispatcher:
             records.append(encode(request))
         self.write(*records)
 
+    def _note_error(self, error: BaseException) -> None:
+        if self.error is None:
+            self.error = error
+
     def _keep_to_maxtime(self) -> None:
         elapsed = self.elapsed()
-        if self.workers.is_starting:
+        if self.workers.is_starting and elapsed < self._maxtime + _STARTING_SECONDS:
             self._grace_ends = max(self._grace_ends, elapsed + _GRACE_SECONDS)
         has_result = self._has_result or self._tracker.n_recorded
         if elapsed >= (self._maxtime if has_result else self._grace_ends):
