@@ -101,9 +101,9 @@ OPTIMIZERS = {
     "`auto`, asynchronous": run_asynchronously,
     "`auto`, in rounds of `ask(workers)`": run_in_rounds,
     "`auto`, deferred": run_deferred,
-    "the limit: serial `auto` with 150 evaluations for each worker": run_serially,
     "pycma, with a sample for each worker": run_pycma,
     "SciPy `differential_evolution`, deferred": run_differential_evolution,
+    "the limit: serial `auto` with 150 evaluations for each worker": run_serially,
 }
 
 

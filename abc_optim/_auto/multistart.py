@@ -214,10 +214,10 @@ class Refinement(Descents):
 
     def is_urgent(self) -> bool:
         total = self.minima.best.n_offers
-        if self.stats.is_random and not self.restarts:  # the best point is only the luckiest
-            return False
         if self.restarts:
             return self.n_proposals < _ALLOWANCE * total + _OVERDRAFT * self.context.box.dim
+        if self.stats.is_random:  # the best point is only the luckiest
+            return False
         finder = next((strategy for strategy in self._finders if strategy.holds_best), None)
         if finder is None or not self.minima.has_improved_on(self._finished):
             return False
