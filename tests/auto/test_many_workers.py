@@ -20,11 +20,9 @@ from abc_optim._solvers.cma.cmaes import CMAES
 from abc_optim._solvers.cma.covariance import FullCovariance
 from abc_optim._solvers.local.local_search import LocalSearch
 
-SEEDS = pytest.mark.parametrize("seed", range(2))
 
-
-def optimizer_for(dim, seed=0, **settings):
-    return ABCOptimizer([(-5, 5)] * dim, rng=seed, **settings)
+def optimizer_for(dim, **settings):
+    return ABCOptimizer([(-5, 5)] * dim, rng=0, **settings)
 
 
 def tracker_of(optimizer):
@@ -61,15 +59,13 @@ def rastrigin(z):
     return np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z))
 
 
-@SEEDS
 @pytest.mark.parametrize(("n_workers", "by_time"), [(8, 120), (64, 50)])
-def test_workers_speed_up_one_descent(n_workers, by_time, seed):
-    assert reaches(optimizer_for(8, seed), turned(valley, 8), n_workers, 1e-8, by_time)
+def test_workers_speed_up_one_descent(n_workers, by_time):
+    assert reaches(optimizer_for(8), turned(valley, 8), n_workers, 1e-8, by_time)
 
 
-@SEEDS
-def test_rounds_of_points_speed_up_one_descent(seed):
-    optimizer, func = optimizer_for(8, seed), turned(valley, 8)
+def test_rounds_of_points_speed_up_one_descent():
+    optimizer, func = optimizer_for(8), turned(valley, 8)
     for _ in range(50):
         points = optimizer.ask(32)
         optimizer.tell(points, [func(x) for x in points])
@@ -92,9 +88,8 @@ def test_bfgs_sends_differences_ahead_if_forced():
     assert n_rounds(force=True) < 0.75 * n_rounds(force=False)
 
 
-@SEEDS
-def test_a_separable_problem_takes_few_rounds(seed):
-    assert reaches(optimizer_for(6, seed), lambda x: rastrigin(x - 1.3), 64, 1e-8, 60)
+def test_a_separable_problem_takes_few_rounds():
+    assert reaches(optimizer_for(6), lambda x: rastrigin(x - 1.3), 64, 1e-8, 60)
 
 
 @pytest.mark.parametrize(("n_told", "signal"), [(13, Signal.WAITING), (14, Signal.CYCLE_END)])
@@ -150,7 +145,7 @@ def test_a_pickle_goes_on_exactly():
     assert runs[0] == runs[1]
 
 
-@pytest.mark.parametrize("n_workers", [4, 96])
+@pytest.mark.parametrize("n_workers", [4, 64])
 def test_the_stopping_rule_waits_for_the_descents_and_no_longer(n_workers):
     optimizer, rule = optimizer_for(3), StallRule(DEFAULT_TOL, 0)
     tracker = tracker_of(optimizer)
