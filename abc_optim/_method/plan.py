@@ -20,7 +20,7 @@ from .catalog import find_method
 from .initial import DESIGNS, draw_chaotic_opposites, draw_design, read_population
 from .method import Method
 from .options import resolve_options
-from .screened import N_FIRST_POINTS, build_screen, for_screening
+from .screened import N_FIRST_POINTS, ScreenedAuto, build_screen, for_screening
 
 MAX_NUMBERS = 250_000_000  # in a colony or a batch: 2 GB, of which there are a few copies
 _NUMBERS_PER_SOURCE = 10  # besides its position
@@ -38,14 +38,19 @@ class Plan:
     init: str | Array  # a design's name, or positions
     x0: Array | None
     encoding: Encoding | None = None  # how the surrogate sees a position, if there is one
+    noisy: bool = False
 
     @property
     def surrogate(self) -> bool:
         return self.encoding is not None
 
     @property
+    def is_auto(self) -> bool:
+        return isinstance(self.method, Auto | ScreenedAuto)
+
+    @property
     def is_plain_colony(self) -> bool:
-        return not (self.surrogate or isinstance(self.method, Auto))
+        return not (self.surrogate or self.is_auto)
 
     @property
     def n_given(self) -> int:
@@ -71,7 +76,7 @@ class Plan:
 
     def _is_default_start(self) -> bool:
         is_default_design = isinstance(self.init, str) and self.init == DESIGNS[0]
-        return is_default_design and self.n_sources == Method.n_sources
+        return is_default_design and self.n_sources == Method.n_sources and not self.noisy
 
     def first_population(self, rng: np.random.Generator) -> Array:
         if not isinstance(self.init, str):
@@ -96,6 +101,7 @@ def make_plan(
     init: str | ArrayLike = "latinhypercube",
     x0: ArrayLike | None = None,
     surrogate: bool = False,
+    noisy: bool = False,
 ) -> Plan:
     surrogate = check_flag("surrogate", surrogate)
     recipe = for_screening(find_method(method)) if surrogate else find_method(method)
@@ -132,6 +138,7 @@ def make_plan(
         start,
         None if x0 is None else check_point("x0", x0, box),
         BoxEncoding(box) if surrogate else None,
+        check_flag("noisy", noisy),
     )
 
 

@@ -21,7 +21,7 @@ N_SOURCES = 8
 N_FIRST_POINTS = 8  # at least
 
 
-class _ScreenedAuto(Method):
+class ScreenedAuto(Method):
     """Employed bees that make broad moves from the best points so far."""
 
     @property
@@ -32,7 +32,7 @@ class _ScreenedAuto(Method):
 def for_screening(method: Method) -> Method:
     """Return the method with a colony that is small enough for a budget of dozens."""
     if isinstance(method, Auto):
-        return _ScreenedAuto(name="auto", n_sources=N_SOURCES)
+        return ScreenedAuto(name="auto", n_sources=N_SOURCES)
     n_sources = max(min(method.n_sources, N_SOURCES), method.min_sources)
     return replace(method, n_sources=n_sources, chaotic_start=False)
 
@@ -46,7 +46,7 @@ def build_screen(
     options: Mapping[str, Any],
 ) -> Search:
     surrogate = CandidateSelector(encoding, rng.generator)
-    if not isinstance(method, _ScreenedAuto):
+    if not isinstance(method, ScreenedAuto):
         colony = method._build(encoding.box, rng, start, n_sources, options)
         return ScreenedColony(colony, surrogate, elitist=False)
     sources = Sources(encoding.box, rng, n_sources)

@@ -1,0 +1,92 @@
+"""Choosing among evaluated positions by their means, and which of them to evaluate again."""
+
+import math
+
+import numpy as np
+
+from ..._core.types import Array
+from .replicates import VALUE, Estimate, Replicates, Rows
+
+# Derived: bounds on memory.
+_MOST_NUMBERS, _ROW_RANGE = 2**22, (16, 2048)
+# Fitted.
+_POOLED_ROWS = 20  # the lowest ones, since noise often grows with the value
+_POOLED_WEIGHT = 3  # values, that the pooled variance counts for in a row's own
+_CAUTION = 2  # standard errors that are added to a mean for ranking
+_TRUSTED = 3  # values
+_SIGNIFICANT, _HEAVY_TAIL = 2.5, 6  # standard errors; the second is divided by count squared
+
+
+class Race:
+    """Keeps the results at the most promising positions."""
+
+    def __init__(self, dim: int) -> None:
+        self.table = Replicates(dim)
+        self._capacity = int(np.clip(_MOST_NUMBERS // dim, *_ROW_RANGE))
+        self._level = 0
+
+    def add(self, position: Array, sample: list[float]) -> int:
+        table = self.table
+        if len(table) >= self._capacity:
+            rows, means, _, stderrs = self._standings()
+            ranked = rows[np.argsort(means + _CAUTION * stderrs, kind="stable")]
+            table.load(*table.export(np.sort(ranked[: self._capacity // 2])))
+        return table.add(position, sample)
+
+    def best(self, incumbent: Estimate | None = None) -> Estimate | None:
+        """Return the incumbent, or else the best of the trusted rows, unless another beats it."""
+        rows, means, counts, stderrs = self._standings()
+        if not len(rows):
+            return incumbent
+
+        def lowest(is_eligible: Array) -> Estimate:
+            k = np.argmin(np.where(is_eligible, means + _CAUTION * stderrs, np.inf))
+            position = self.table.positions[rows[k]].copy()
+            return Estimate(position, means[k], stderrs[k] if counts.max() > 1 else math.nan)
+
+        incumbent = incumbent or lowest(counts >= min(_TRUSTED, counts.max()))
+        margins = (_SIGNIFICANT + _HEAVY_TAIL / counts**2) * np.hypot(stderrs, incumbent.stderr)
+        beats = means + margins < incumbent.value
+        return lowest(beats) if beats.any() else incumbent
+
+    def surprises(self, incumbent: Estimate) -> list[Array]:
+        """Return the position, if any, that seems to beat the incumbent but is not yet trusted."""
+        rows, means, counts, stderrs = self._standings()
+        margins = _SIGNIFICANT * np.hypot(stderrs, incumbent.stderr)
+        bounds = np.where(counts < _TRUSTED, means + margins, np.inf)
+        if not (bounds < incumbent.value).any():
+            return []
+        return [self.table.positions[rows[bounds.argmin()]].copy()] * (_TRUSTED - 1)
+
+    def rivals(self, n: int) -> list[Array]:
+        """Return n positions to evaluate again, or none if there is no feasible one.
+
+        As in successive halving, rows with 1, 2 to 3, 4 to 7 values and so on get equal shares, and
+        the lowest mean of each such level goes next. Rows that are clearly worse get nothing.
+        """
+        rows, means, counts, stderrs = self._standings()
+        if not len(rows):
+            return []
+        reach = math.sqrt(2 * math.log(counts.sum() + 1))
+        is_close = means - reach * stderrs <= np.min(means + _CAUTION * stderrs)
+        order = np.flatnonzero(is_close)[np.argsort(means[is_close], kind="stable")]
+        rows, counts, chosen = rows[order], counts[order], []
+        for _ in range(n):
+            levels = np.frexp(counts)[1]
+            self._level = levels[levels > self._level].min(initial=levels.max() + 1)
+            if self._level > levels.max():
+                self._level = levels.min()
+            k = np.argmax(levels == self._level)
+            counts[k] += 1
+            chosen.append(self.table.positions[rows[k]].copy())
+        return chosen
+
+    def _standings(self) -> tuple[Rows, Array, Array, Array]:
+        """Return the feasible rows, with their means, counts and standard errors."""
+        table = self.table
+        rows = np.flatnonzero(table.is_feasible())
+        means, counts = table.means[rows, VALUE], table.counts[rows, VALUE]
+        lowest = np.argsort(np.where(counts > 1, means, np.inf), kind="stable")[:_POOLED_ROWS]
+        pooled = np.nan_to_num(table.pure_error(rows[lowest]))
+        squares = table.squares[rows, VALUE] + _POOLED_WEIGHT * pooled**2
+        return rows, means, counts, np.sqrt(squares / (counts - 1 + _POOLED_WEIGHT) / counts)

@@ -1,0 +1,190 @@
+"""The search of ``noisy=True``: a method's own search, response surfaces and a race take turns."""
+
+import math
+from collections import deque
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from ..._core.search import Signal
+from ..._core.tracker import Proposal, Tracker
+from ..._core.types import Array
+from .race import Race
+from .replicates import VALUE, Estimate, make_sample
+from .restarts import Restarts
+from .seam import PythonSearch
+from .surface_search import SurfaceSearch
+
+# Derived from the precision of a double, with room for sums that are taken in any order.
+_ROUNDING = 1e-12
+# Fitted.
+_AGREEING = 3  # replicates without a difference, after which the objective is taken as exact
+_PROBE_SPACING = 1.3  # between later replicates, in results
+_RACE_SHARE = 0.4  # replicates for each other proposal, where the race decides
+_MOST_RECALLS = 20  # in a row; then a known position of an exact objective is evaluated anyway
+
+Job = tuple[Array, SurfaceSearch | Proposal | None]  # a position, and who waits for its result
+
+
+class NoisySearch(PythonSearch):
+    """A cycle is one of `method`'s, if it has a turn, and then a batch of all other positions.
+
+    The method has every turn if there are no `restarts`, during its first `n_opening` results,
+    and for as long as replicates show no noise.
+    """
+
+    def __init__(self, method: Tracker, restarts: Restarts | None, n_opening: int = 0) -> None:
+        self.dim, self.method, self._box = method.box.dim, method, method.box
+        self._restarts, self._n_opening = restarts, n_opening
+        self._is_discrete = bool(np.all(self._box.is_integer))
+        self._race = Race(self.dim)
+        self._batch: deque[Job] = deque()
+        self._owners: dict[int, SurfaceSearch | Proposal | None] = {}  # of pending ids
+        self._is_methods_turn, self._is_turn_over = True, False
+        self._n_asked = self._n_awaited = self._n_results = self._n_of_method = 0
+        self._n_agreeing = self._next_probe = self._n_at_last_batch = 0
+        self._constraints: list[float] = []  # of the result that is about to be told
+        self.has_noise = False
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.has_noise and self._n_agreeing >= _AGREEING
+
+    @property
+    def _leader(self) -> SurfaceSearch | None:
+        return None if self.is_exact or not self._restarts else self._restarts.leader
+
+    def estimate(self) -> Estimate | None:
+        """Return the evaluated position with the lowest estimated mean, if any is feasible."""
+        with _quietly():
+            return self._race.best(self._leader.estimate() if self._leader else None)
+
+    def finalists(self) -> list[Array]:
+        """Return positions to report, best first. The first may not have been evaluated."""
+        if (best := self.estimate()) is None:
+            return []
+        with _quietly():
+            own = (leader := self._leader) and leader.estimate()
+            is_leaders = own and (own.position == best.position).all()
+            return [*(leader.last_step() if leader and is_leaders else ()), best.position]
+
+    def ask(self, force: bool) -> tuple[Array, int] | Signal:
+        with _quietly():
+            job = self._next_job(force)
+        if isinstance(job, Signal):
+            return job
+        self._n_asked += 1
+        self._owners[self._n_asked] = job[1]
+        return job[0], self._n_asked
+
+    def _next_job(self, force: bool) -> Job | Signal:
+        if self._is_methods_turn:
+            job = self._ask_method(force and not self._leader)
+            if job is Signal.WAITING and force:
+                return self._spare_job()
+            if job is not Signal.CYCLE_END:
+                return job
+            self._is_methods_turn = False
+        if not self._is_turn_over:
+            self._batch, self._is_turn_over = deque(self._plan_batch()), True
+            self._n_awaited = len(self._batch)
+        if self._batch:
+            return self._batch.popleft()
+        if self._n_awaited > 0:  # any results will do, so a late one holds nothing up
+            return self._spare_job() if force else Signal.WAITING
+        self._end_cycle()
+        return Signal.CYCLE_END
+
+    def _spare_job(self) -> Job:
+        if leader := self._leader:
+            return leader.draw_spare(), leader
+        while isinstance(job := self._ask_method(force=True), Signal):
+            pass
+        return job
+
+    def _ask_method(self, force: bool) -> Job | Signal:
+        table, n_recalls = self._race.table, count()
+        while not isinstance(proposal := self.method.propose(force), Signal):
+            position = self._box.to_positions(proposal.point)
+            row = table.find(position) if self._is_discrete and self.is_exact else None
+            if row is None or not table.is_feasible(row) or next(n_recalls) == _MOST_RECALLS:
+                self._n_of_method += 1
+                return position, proposal
+            self.method.observe(proposal, table.means[row, VALUE])
+        return proposal
+
+    def _plan_batch(self) -> list[Job]:
+        n_since, self._n_at_last_batch = self._n_asked - self._n_at_last_batch, self._n_asked
+        jobs: list[Job] = []
+        if self._restarts and not self.is_exact and self._n_results >= self._n_opening:
+            jobs += self._restarts.plan(self._race)
+        replicates: list[Array] = []
+        if not self.has_noise and self._n_results >= self._next_probe:
+            if best := self._race.best():
+                replicates = [best.position] * max(_AGREEING - self._n_agreeing, 1)
+                self._next_probe = int(_PROBE_SPACING * self._n_results)
+        elif self.has_noise and (self._is_discrete or not self._restarts):
+            n_others = len(jobs) or n_since / (1 + _RACE_SHARE)
+            replicates = self._race.rivals(math.ceil(_RACE_SHARE * n_others))
+        elif (leader := self._leader) and leader.is_settled and (estimate := leader.estimate()):
+            replicates = self._race.surprises(estimate)
+        return [*((position, None) for position in replicates), *jobs]
+
+    def _end_cycle(self) -> None:
+        self._is_methods_turn, self._is_turn_over = True, False
+        if self._restarts and self._leader:
+            self._restarts.update(self._race)
+            self._is_methods_turn = self._restarts.wants_exploration(self._n_of_method)
+        self.cycle += 1
+
+    def inform(self, position: Array, sample: Array) -> None:
+        self._constraints = sample[1:].tolist()
+        if math.isfinite(sample[0]):
+            self.method.search.inform(position, sample)
+
+    def tell(self, position: Array, id: int | None, value: float, violation: float) -> None:
+        owner = None if id is None else self._owners.pop(id)
+        point = self._box.to_points(position)
+        position = self._box.to_positions(point)
+        sample, self._constraints = make_sample(value, violation, self._constraints), []
+        self._n_results += 1
+        self._n_awaited -= id is not None
+        self._look_for_noise(position, sample)
+        self._race.add(position, sample)
+        if isinstance(owner, Proposal):
+            moved_to = None if (point == owner.point).all() else point
+            self.method.observe(owner, value, violation, moved_to)
+        elif id is None:
+            self.method.adopt(point, value, violation)
+        if self._restarts and not self.is_exact:
+            with _quietly():
+                self._restarts.add(position, sample, owner)
+
+    def _look_for_noise(self, position: Array, sample: list[float]) -> None:
+        table = self._race.table
+        row = None if self.has_noise else table.find(position)
+        if row is not None and table.counts[row, VALUE] and math.isfinite(sample[VALUE]):
+            pairs = zip(sample, table.means[row], strict=False)
+            self.has_noise = any(abs(new - old) > _ROUNDING * abs(new) for new, old in pairs)
+            self._n_agreeing += 1
+
+    def population(self) -> tuple[Array, Array, Array]:
+        return self.method.search.population()
+
+    def patience(self) -> int:
+        return self.method.search.patience()
+
+    def negligible_gain(self, tol: float) -> float:
+        return self.method.search.negligible_gain(tol)
+
+    def minima(self) -> list[tuple[Array, float]]:
+        return self.method.search.minima() if self.is_exact else []
+
+    def details(self) -> dict[str, Any]:
+        return self.method.search.details() if self.is_exact else {}
+
+
+def _quietly() -> np.errstate:
+    """Let undefined values flow through as inf and NaN, whatever the user's np.seterr."""
+    return np.errstate(all="ignore")

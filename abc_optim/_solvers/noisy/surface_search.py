@@ -1,0 +1,263 @@
+"""Response surface methodology: sample a region, fit a surface, move to its minimum, and repeat.
+
+The error of the minimum falls as the samples move apart, so the region does not shrink towards it.
+It is as wide as the surface can follow, and never so narrow that noise hides the curvature.
+"""
+
+import math
+from collections.abc import Callable
+from copy import copy, deepcopy
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.types import Array
+from ..._models.response_surface import CUBIC, KERNEL, Basis, ResponseSurface
+from .region import Region, count_terms, hessian_stencil
+from .replicates import FAILURE, VALUE, Estimate, Replicates, Rows
+from .step import Step
+
+# Derived: bounds on the memory, and on the cost of a fit.
+_MOST_ROWS = 6000
+_MOST_POSITIONS = 1000  # in a round; a larger round repeats them
+_MOST_STARTS = 100
+# Fitted.
+_ROUND_GROWTH = 0.15  # of the results within the region
+_CENTRE_SHARE = 0.1  # of a round, whose replicates measure the noise
+_FADE, _CUTOFF = 1.4, 1.6  # the radius at which weights fall, and the multiple of it where they end
+_WILD = 3  # times the typical rise: a larger one is weighted down
+_N_ANCHORS = 30
+_GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.3
+_KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 0.77  # of their coefficients, that may be needed
+_LACK_OF_FIT = 3  # the variance about the surface, over that of replicates
+_LEAST_SIGNAL = 2.5
+_SMOOTHING, _MOST_SMOOTHING = 1.2, 0.4  # the first is divided by the signal
+_CONCAVE, _DOUBT = 0.3, 0.5  # how much a negative curvature and its deviation count
+_FEW_REPLICATES = 8  # with more, their own mean is the estimate
+_LENIENCY = 2  # standard errors of a noisy constraint
+_MARGIN_RANGE = 1.0, 100.0  # deviations of a constraint's fit
+
+Snap = Callable[[Array], Array]  # from rows of positions to the nearest that can be evaluated
+
+
+class _Window(NamedTuple):
+    """The rows of the table that are near enough to be fitted."""
+
+    rows: Rows
+    z: Array
+    radii: Array
+    weights: Array
+
+
+class SurfaceSearch:
+    """Rounds are at least `breadth` times their usual size."""
+
+    def __init__(
+        self,
+        region: Region,
+        rng: np.random.Generator,
+        snap: Snap,
+        breadth: int = 1,
+    ) -> None:
+        self.region, self._rng, self._snap = region, rng, snap
+        self.table = Replicates(dim := region.box.dim)
+        self._least_size = self.round_size = breadth * (2 * dim + 2)
+        self.n_rounds = self._n_new = self._n_valued = 0
+        self._spares: list[Array] = []
+        self._shares: Array | None = None
+        self._signal, self._margin, self.noise = 1.0, _MARGIN_RANGE[0], math.nan
+        self.is_settled = False  # the surface fits the values to within their noise
+        self.forecast: Estimate | None = None  # for the centre, from before it was evaluated
+        self._confirmed: Estimate | None = None  # for the last centre that was feasible
+        region.centre = snap(region.centre[None])[0]
+
+    def draw_round(self) -> list[Array]:
+        n_repeats = -(-self.round_size // _MOST_POSITIONS)
+        positions = self._snap(self.region.draw(-(-self.round_size // n_repeats), self._rng))
+        n_centres = max(2, int(_CENTRE_SHARE * len(positions)))
+        return [*[self.region.centre] * n_centres, *positions] * n_repeats
+
+    def draw_spare(self) -> Array:
+        """Return one more position, for a caller who cannot wait for the round's results."""
+        self._spares = self._spares or self.draw_round()
+        return self._spares.pop()
+
+    def add(self, position: Array, sample: list[float], *, is_own: bool) -> None:
+        if len(self.table) >= 2 * _MOST_ROWS:
+            self._window()
+        self.table.add(position, sample)
+        self._n_new += is_own
+        self._n_valued += is_own and math.isfinite(sample[VALUE])
+
+    def estimate(self) -> Estimate | None:
+        """Return the estimate for the latest centre that has been found feasible."""
+        table, row = self.table, self.table.find(self.region.centre)
+        if self.forecast and row is not None and table.is_feasible(row, leniency=_LENIENCY):
+            return self._checked(self.forecast._replace(position=self.region.centre))
+        return self._confirmed and self._checked(self._confirmed)
+
+    def is_due(self) -> bool:
+        return self._n_new >= self.round_size
+
+    def update(self) -> None:
+        """Fit the results so far, and move and reshape the region."""
+        region, table = self.region, self.table
+        self._confirmed, self.forecast = self.estimate(), None
+        window = self._window()
+        is_feasible = table.is_feasible(leniency=_LENIENCY)
+        if (row := table.find(region.centre)) is not None:
+            self._margin = np.clip(self._margin * (0.7 if is_feasible[row] else 2), *_MARGIN_RANGE)
+        n_inside = table.counts[window.rows[window.radii < _FADE], VALUE].sum()
+        if np.count_nonzero(table.counts[window.rows, VALUE]) < min(region.box.dim + 2, 20):
+            self._retreat(np.flatnonzero(is_feasible))
+        else:
+            self._advance(window, n_inside)
+        usable = max(self._n_valued / max(self._n_new, 1), 0.1)
+        self.round_size = int(max(self._least_size, _ROUND_GROWTH * n_inside) / usable)
+        self.n_rounds, self._n_new, self._n_valued, self._spares = self.n_rounds + 1, 0, 0, []
+
+    def last_step(self) -> list[Array]:
+        """Return the minimum of a surface fitted to every result, if it can be relied on.
+
+        The search itself is left as it was.
+        """
+        twin = copy(self)
+        twin.region, twin.table, twin._rng = copy(self.region), deepcopy(self.table), deepcopy(self._rng)
+        if self._n_new:
+            twin.update()
+        return [twin.region.centre] if twin.forecast and twin.is_settled else []
+
+    def _window(self) -> _Window:
+        """Also forget what is far or old, if the table is full."""
+        table = self.table
+        z = self.region.whiten(table.positions)
+        radii = np.linalg.norm(z, axis=1)
+        valued = np.sort(radii[table.counts[:, VALUE] > 0])
+        n_needed = min(int(1.5 * count_terms(self.region.box.dim)) + 4, len(valued))
+        fade = max(_FADE, valued[n_needed - 1] if n_needed else 0)
+        rows = np.flatnonzero(radii < _CUTOFF * fade)[-_MOST_ROWS:]
+        z, radii = z[rows], radii[rows]
+        if len(table) > _MOST_ROWS:
+            table.load(*table.export(rows))
+            rows = np.arange(len(rows))
+        return _Window(rows, z, radii, 1 / (1 + (radii / fade) ** 6) ** 2)
+
+    def _retreat(self, feasible: Rows) -> None:
+        """Too few values for a fit: draw in about the best position."""
+        region, dim = self.region, self.region.box.dim
+        if len(feasible):
+            best = feasible[self.table.means[feasible, VALUE].argmin()]
+            region.centre = self.table.positions[best].copy()
+        region.reshape(np.ones(dim), np.eye(dim), _GROWTH_RANGE[0])
+
+    def _advance(self, window: _Window, n_inside: float) -> None:
+        region, table = self.region, self.table
+        has_value = table.counts[window.rows, VALUE] > 0
+        means = table.means[window.rows, VALUE]
+        surplus = n_inside / count_terms(region.box.dim)
+        weights = has_value * window.weights * _tameness(means, has_value * window.weights, surplus)
+        draws = weights * self._rng.random(len(weights))
+        basis = Basis(window.z[np.argsort(-draws, kind="stable")[:_N_ANCHORS]])
+        features = basis(window.z)
+        surface = self._fit(basis, features, window.rows, VALUE, weights, self._shares)
+        limits = [
+            self._fit(basis, features, window.rows, column, window.weights)
+            for column in self._active_columns(window)
+        ]
+        self._shares, self.noise = surface.shares, self._pure_error(window)
+
+        smoothing = min(_SMOOTHING / self._signal, _MOST_SMOOTHING)
+        step = Step(region, basis, surface, limits, self._margin, smoothing)
+        centre = self._snap(step.solve(self._starts(window, surface.mean(features)))[None])[0]
+        z = region.whiten(centre)
+        at_centre = basis(z[None])[0]
+        self.forecast = Estimate(centre, surface.mean(at_centre), float(surface.std(at_centre)))
+
+        around = basis(hessian_stencil(len(z))[0] + z / 2)
+        noise = np.fmin(surface.scatter, _LACK_OF_FIT**0.5 * self.noise)
+        self._signal = np.nan_to_num(np.std(surface.mean(around)) / noise) * surplus**0.5 + 1e-9
+        growth = self._growth(basis, surface, float(np.linalg.norm(z)))
+        region.reshape(*_curvatures(surface, around, len(z)), growth)
+        region.centre = centre
+
+    def _fit(
+        self,
+        basis: Basis,
+        features: Array,
+        rows: Rows,
+        column: int,
+        weights: Array,
+        start: Array | None = None,
+    ) -> ResponseSurface:
+        counts, means = self.table.counts[rows, column], self.table.means[rows, column]
+        used = (counts > 0) & (weights > 0)
+        parts = features[used], means[used], counts[used], weights[used]
+        return ResponseSurface(basis, *parts, start)
+
+    def _active_columns(self, window: _Window) -> Rows:
+        """Return the constraints that are violated most often near the centre."""
+        n_violated = window.weights @ (self.table.means[window.rows, FAILURE:] > 0)
+        columns = np.argsort(-n_violated, kind="stable")[: 2 * self.region.box.dim + 2]
+        return FAILURE + columns[n_violated[columns] > 0]
+
+    def _pure_error(self, window: _Window) -> float:
+        """Return the noise near the centre, from at least the latest four replicated positions."""
+        is_replicated = self.table.counts[:, VALUE] > 1
+        near = window.rows[is_replicated[window.rows] & (window.radii < 0.5)]
+        return self.table.pure_error(np.union1d(near, np.flatnonzero(is_replicated)[-4:]))
+
+    def _starts(self, window: _Window, fitted: Array) -> Array:
+        """Return the centre and the lowest of the feasible positions within the region."""
+        is_eligible = self.table.is_feasible()[window.rows]
+        if self.n_rounds and (is_eligible & (window.radii <= 1.2)).any():
+            is_eligible &= window.radii <= 1.2
+        lowest = np.argsort(fitted[is_eligible], kind="stable")[:_MOST_STARTS]
+        return np.vstack([np.zeros(window.z.shape[1]), window.z[is_eligible][lowest]])
+
+    def _growth(self, basis: Basis, surface: ResponseSurface, step_length: float) -> float:
+        """Return the factor by which the region grows. It shrinks if `strain` exceeds 1."""
+        least, most = _GROWTH_RANGE
+        lack_of_fit = np.nan_to_num((surface.scatter / np.float64(self.noise)) ** 2 / _LACK_OF_FIT)
+        self.is_settled = 0 < lack_of_fit < 2
+        polynomials = surface.n_learnt[CUBIC:KERNEL].sum() / basis.sizes[CUBIC:KERNEL].sum()
+        kernels = surface.n_learnt[KERNEL] / _N_ANCHORS
+        complexity = polynomials / _POLYNOMIAL_SHARE + kernels / _KERNEL_SHARE
+        strain = max(complexity, lack_of_fit, surface.noise_growth)
+        growth = max(strain**-_GROWTH_POWER, least)
+        if self._signal < _LEAST_SIGNAL:
+            growth = max(growth, (_LEAST_SIGNAL / self._signal) ** 0.5)
+        travel = min(step_length, 1) ** 2 / 2  # a region that is on its way should not shrink
+        return float(min(growth, most) ** (1 - travel) * most**travel)
+
+    def _checked(self, estimate: Estimate) -> Estimate:
+        """Keep the surface's estimate consistent with the results at its own position."""
+        if (row := self.table.find(estimate.position)) is None:
+            return estimate
+        count, mean = self.table.counts[row, VALUE], self.table.means[row, VALUE]
+        if count >= _FEW_REPLICATES:
+            stderr = self.table.pure_error(np.array([row])) / count**0.5
+            return Estimate(estimate.position, mean, stderr)
+        stderr = self.noise / count**0.5
+        if abs(mean - estimate.value) > 3 * stderr:
+            return Estimate(estimate.position, mean, stderr)
+        return estimate
+
+
+def _tameness(means: Array, weights: Array, surplus: float) -> Array:
+    """Return weights that are small for values far above the rest, until there are many results."""
+    near = means[weights >= min(0.25, weights.max())]
+    low, median = np.quantile(near, [0.1, 0.5])
+    usual = _WILD * ((median - low) or np.ptp(near) or math.inf) * max(1, surplus / 3) ** 0.4
+    return np.asarray(1 / (1 + ((means - median).clip(0) / usual) ** 2))
+
+
+def _curvatures(surface: ResponseSurface, around: Array, dim: int) -> tuple[Array, Array]:
+    """Return the curvatures across the region, all positive, and their directions in columns."""
+    _, stencil, entries = hessian_stencil(dim)
+    second_order, hessian = stencil @ around, np.zeros((dim, dim))
+    hessian[entries] = surface.mean(second_order)
+    curvatures, directions = hessian.diagonal(), np.eye(dim)
+    if len(second_order) > dim:
+        curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
+    doubt = math.sqrt(np.mean(surface.std(second_order) ** 2))
+    return np.maximum(curvatures, -_CONCAVE * curvatures) + _DOUBT * doubt, directions
