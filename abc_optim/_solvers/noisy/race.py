@@ -14,14 +14,18 @@ _POOLED_ROWS = 20  # the lowest ones, since noise often grows with the value
 _POOLED_WEIGHT = 3  # values, that the pooled variance counts for in a row's own
 _CAUTION = 2  # standard errors that are added to a mean for ranking
 _TRUSTED = 3  # values
-_SIGNIFICANT, _HEAVY_TAIL = 2.5, 6  # standard errors; the second is divided by count squared
+_SURPRISE, _MOST_CHECKS = 3, 16  # standard errors below the incumbent, and values to check that
+_HEAVY_TAIL = 8  # more standard errors that it takes to beat the incumbent, divided by the count
 
 
 class Race:
-    """Keeps the results at the most promising positions."""
+    """Keeps the results at the most promising positions.
 
-    def __init__(self, dim: int) -> None:
-        self.table = Replicates(dim)
+    A position beats the incumbent if its mean is lower by `significance` standard errors.
+    """
+
+    def __init__(self, dim: int, significance: float) -> None:
+        self.table, self._significance = Replicates(dim), significance
         self._capacity = int(np.clip(_MOST_NUMBERS // dim, *_ROW_RANGE))
         self._level = 0
 
@@ -45,18 +49,18 @@ class Race:
             return Estimate(position, means[k], stderrs[k] if counts.max() > 1 else math.nan)
 
         incumbent = incumbent or lowest(counts >= min(_TRUSTED, counts.max()))
-        margins = (_SIGNIFICANT + _HEAVY_TAIL / counts**2) * np.hypot(stderrs, incumbent.stderr)
+        margins = (self._significance + _HEAVY_TAIL / counts) * np.hypot(stderrs, incumbent.stderr)
         beats = means + margins < incumbent.value
         return lowest(beats) if beats.any() else incumbent
 
     def surprises(self, incumbent: Estimate) -> list[Array]:
-        """Return the position, if any, that seems to beat the incumbent but is not yet trusted."""
+        """Return two replicates of the position, if any, that is far lower on few values."""
         rows, means, counts, stderrs = self._standings()
-        margins = _SIGNIFICANT * np.hypot(stderrs, incumbent.stderr)
-        bounds = np.where(counts < _TRUSTED, means + margins, np.inf)
+        margins = _SURPRISE * np.hypot(stderrs, incumbent.stderr)
+        bounds = np.where(counts < _MOST_CHECKS, means + margins, np.inf)
         if not (bounds < incumbent.value).any():
             return []
-        return [self.table.positions[rows[bounds.argmin()]].copy()] * (_TRUSTED - 1)
+        return [self.table.positions[rows[bounds.argmin()]].copy()] * 2
 
     def rivals(self, n: int) -> list[Array]:
         """Return n positions to evaluate again, or none if there is no feasible one.

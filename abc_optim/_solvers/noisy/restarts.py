@@ -30,7 +30,7 @@ class Restarts:
         self._challenger: SurfaceSearch | None = None
         self._n_results = self._n_restarts = 0
         self._credit = 0.0  # results that the challenger is owed
-        self._first_value = math.nan
+        self._first_value, self._zoomed_on = math.nan, b""
 
     def plan(self, race: Race) -> list[tuple[Array, SurfaceSearch]]:
         """Return the next positions, each with the search that it is for."""
@@ -39,8 +39,9 @@ class Restarts:
             return []
         jobs = [(position, leader) for position in leader.draw_round()]
         if self._n_results > _ALONE * self._box.dim:
+            self._challenger = self._challenger or self._restart()
+        if challenger := self._challenger:
             self._credit += _CHALLENGER_SHARE * len(jobs)
-            challenger = self._challenger = self._challenger or self._restart()
             if self._credit >= challenger.round_size:
                 jobs += [(position, challenger) for position in challenger.draw_round()]
                 self._credit = min(self._credit - challenger.round_size, len(jobs))
@@ -61,9 +62,8 @@ class Restarts:
         if (own := leader.estimate()) is None:
             return
         best = race.best(own)
-        if best and best is not own and leader.is_settled:
-            self.leader = self._search(best.position, _ZOOM * leader.region.axes)
-            self.leader.table.load(*race.table.export())
+        if best and best is not own and leader.is_settled and self._is_new(best.position):
+            self._challenger = self._search(best.position, _ZOOM * leader.region.axes)
         elif challenger and challenger.is_due():
             challenger.update()
             self._judge(leader, own, challenger)
@@ -74,6 +74,10 @@ class Restarts:
         if not (leader and 2 * n_of_method < n_shared and (estimate := leader.estimate())):
             return False
         return bool(leader.noise < _FAINT * (self._first_value - estimate.value))
+
+    def _is_new(self, position: Array) -> bool:
+        earlier, self._zoomed_on = self._zoomed_on, position.tobytes()
+        return earlier != self._zoomed_on
 
     def _open(self, race: Race) -> SurfaceSearch | None:
         """Start with the mean and the spread of the feasible positions so far, if there is one."""
@@ -106,7 +110,7 @@ class Restarts:
         rival = challenger.estimate()
         has_caught_up = (
             np.linalg.norm(leader.region.whiten(challenger.region.centre)) < 0.5
-            and challenger.region.size < 2 * leader.region.size
+            and 0.5 < challenger.region.size / leader.region.size < 2
         )
         if has_caught_up and challenger.n_rounds > 2:
             self._challenger = None

@@ -22,6 +22,7 @@ _ROUNDING = 1e-12
 _AGREEING = 3  # replicates without a difference, after which the objective is taken as exact
 _PROBE_SPACING = 1.3  # between later replicates, in results
 _RACE_SHARE = 0.4  # replicates for each other proposal, where the race decides
+_SIGNIFICANCE = 2.5, 1.0  # with real variables, and with none, where a surface may mean little
 _MOST_RECALLS = 20  # in a row; then a known position of an exact objective is evaluated anyway
 
 Job = tuple[Array, SurfaceSearch | Proposal | None]  # a position, and who waits for its result
@@ -38,7 +39,7 @@ class NoisySearch(PythonSearch):
         self.dim, self.method, self._box = method.box.dim, method, method.box
         self._restarts, self._n_opening = restarts, n_opening
         self._is_discrete = bool(np.all(self._box.is_integer))
-        self._race = Race(self.dim)
+        self._race = Race(self.dim, _SIGNIFICANCE[self._is_discrete])
         self._batch: deque[Job] = deque()
         self._owners: dict[int, SurfaceSearch | Proposal | None] = {}  # of pending ids
         self._is_methods_turn, self._is_turn_over = True, False

@@ -1,6 +1,6 @@
 """The step to the minimum of a response surface:
 
-minimize    mean(z) + CAUTION std(z)
+minimize    mean(z) + RISK std(z)
 subject to  |z| <= radius, the bounds, and mean(z) + margin std(z) <= 0 for each constraint's fit
 
 The mean is averaged over a small cross about z, so that the step ends in the middle of a flat
@@ -15,7 +15,7 @@ from ..._models.response_surface import FULL_DIMS, Basis, ResponseSurface
 from .region import Region
 
 # Fitted.
-_CAUTION = 0.2
+_RISK = 0.2
 _ITERATIONS = 8, 20  # without and with constraints
 _INTEGER_MOVES = 10
 # Derived.
@@ -62,7 +62,7 @@ class Step:
         means = surface.mean(crosses).reshape(len(z), -1).mean(axis=1) - surface.mean(self._origin)
         doubts = np.hypot(surface.std(features - self._origin), self._blur)
         limits = [c.mean(features) + self._margin * c.std(features) for c in self._limits]
-        table = np.column_stack([means + _CAUTION * doubts, *limits])
+        table = np.column_stack([means + _RISK * doubts, *limits])
         return table / [self._unit, *self._limit_units]
 
     def _best(self, z: Array) -> Array:

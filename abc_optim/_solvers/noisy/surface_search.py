@@ -112,7 +112,7 @@ class SurfaceSearch:
             self._retreat(np.flatnonzero(is_feasible))
         else:
             self._advance(window, n_inside)
-        usable = max(self._n_valued / max(self._n_new, 1), 0.1)
+        usable = max((self._n_valued + 1) / (self._n_new + 1), 0.1)
         self.round_size = int(max(self._least_size, _ROUND_GROWTH * n_inside) / usable)
         self.n_rounds, self._n_new, self._n_valued, self._spares = self.n_rounds + 1, 0, 0, []
 
