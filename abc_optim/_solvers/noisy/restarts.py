@@ -1,6 +1,7 @@
 """Two response-surface searches: one refines the best minimum, and one looks for a better one."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -70,10 +71,18 @@ class Restarts:
 
     def wants_exploration(self, n_of_method: int) -> bool:
         """Tell whether the method should have a turn. It gets half of them if noise is faint."""
-        leader, n_shared = self.leader, self._n_results - _ALONE * self._box.dim
-        if not (leader and 2 * n_of_method < n_shared and (estimate := leader.estimate())):
+        return 2 * n_of_method < self._n_results - _ALONE * self._box.dim and self.is_noise_faint()
+
+    def is_noise_faint(self) -> bool:
+        if not (self.leader and (estimate := self.leader.estimate())):
             return False
-        return bool(leader.noise < _FAINT * (self._first_value - estimate.value))
+        return bool(self.leader.noise < _FAINT * (self._first_value - estimate.value))
+
+    def resume(self, state: dict[str, Any]) -> None:
+        """Go on from what a leader has exported."""
+        with np.errstate(all="ignore"):
+            self.leader = self._search(state["centre"], state["axes"])
+        self.leader.load(state)
 
     def _is_new(self, position: Array) -> bool:
         earlier, self._zoomed_on = self._zoomed_on, position.tobytes()

@@ -18,8 +18,11 @@ from .surface_search import SurfaceSearch
 
 # Derived from the precision of a double, with room for sums that are taken in any order.
 _ROUNDING = 1e-12
+_HISTORY_SPACING = 1.01  # as in History
 # Fitted.
 _AGREEING = 3  # replicates without a difference, after which the objective is taken as exact
+_AGREEING_IF_TIED = 20  # if other positions have the same value, as with pass or fail
+_PATIENCE = 500  # results for each variable
 _PROBE_SPACING = 1.3  # between later replicates, in results
 _RACE_SHARE = 0.4  # replicates for each other proposal, where the race decides
 _SIGNIFICANCE = 2.5, 1.0  # with real variables, and with none, where a surface may mean little
@@ -41,16 +44,19 @@ class NoisySearch(PythonSearch):
         self._is_discrete = bool(np.all(self._box.is_integer))
         self._race = Race(self.dim, _SIGNIFICANCE[self._is_discrete])
         self._batch: deque[Job] = deque()
-        self._owners: dict[int, SurfaceSearch | Proposal | None] = {}  # of pending ids
+        self._pending: dict[int, Job] = {}  # by id
         self._is_methods_turn, self._is_turn_over = True, False
-        self._n_asked = self._n_awaited = self._n_results = self._n_of_method = 0
+        self._n_asked = self._n_awaited = self._n_results = self._n_calls = self._n_of_method = 0
         self._n_agreeing = self._next_probe = self._n_at_last_batch = 0
         self._constraints: list[float] = []  # of the result that is about to be told
+        self._n_needed = _AGREEING
         self.has_noise = False
+        self.informs_method = False  # of the constraints' values, if the objective reports them
+        self.history: list[tuple[int, float]] = []  # of calls and the estimate
 
     @property
     def is_exact(self) -> bool:
-        return not self.has_noise and self._n_agreeing >= _AGREEING
+        return not self.has_noise and self._n_agreeing >= self._n_needed
 
     @property
     def _leader(self) -> SurfaceSearch | None:
@@ -76,7 +82,7 @@ class NoisySearch(PythonSearch):
         if isinstance(job, Signal):
             return job
         self._n_asked += 1
-        self._owners[self._n_asked] = job[1]
+        self._pending[self._n_asked] = job
         return job[0], self._n_asked
 
     def _next_job(self, force: bool) -> Job | Signal:
@@ -122,9 +128,7 @@ class NoisySearch(PythonSearch):
             jobs += self._restarts.plan(self._race)
         replicates: list[Array] = []
         if not self.has_noise and self._n_results >= self._next_probe:
-            if best := self._race.best():
-                replicates = [best.position] * max(_AGREEING - self._n_agreeing, 1)
-                self._next_probe = int(_PROBE_SPACING * self._n_results)
+            replicates = self._probes()
         elif self.has_noise and (self._is_discrete or not self._restarts):
             n_others = len(jobs) or n_since / (1 + _RACE_SHARE)
             replicates = self._race.rivals(math.ceil(_RACE_SHARE * n_others))
@@ -132,30 +136,45 @@ class NoisySearch(PythonSearch):
             replicates = self._race.surprises(estimate)
         return [*((position, None) for position in replicates), *jobs]
 
+    def _probes(self) -> list[Array]:
+        """Return replicates of the best position, which show whether there is any noise."""
+        if (best := self._race.best()) is None:
+            return []
+        if not self._next_probe and (self._race.table.means[:, VALUE] == best.value).sum() > 1:
+            self._n_needed = _AGREEING_IF_TIED
+        self._next_probe = int(_PROBE_SPACING * self._n_results)
+        return [best.position] * max(min(self._n_needed - self._n_agreeing, self._n_results // 4), 1)
+
     def _end_cycle(self) -> None:
         self._is_methods_turn, self._is_turn_over = True, False
         if self._restarts and self._leader:
             self._restarts.update(self._race)
             self._is_methods_turn = self._restarts.wants_exploration(self._n_of_method)
         self.cycle += 1
+        is_due = not self.history or self._n_calls >= _HISTORY_SPACING * self.history[-1][0]
+        if is_due and self.has_noise and (estimate := self.estimate()):
+            self.history.append((self._n_calls, estimate.value))
 
     def inform(self, position: Array, sample: Array) -> None:
         self._constraints = sample[1:].tolist()
-        if math.isfinite(sample[0]):
+        if self.informs_method:
             self.method.search.inform(position, sample)
 
     def tell(self, position: Array, id: int | None, value: float, violation: float) -> None:
-        owner = None if id is None else self._owners.pop(id)
+        asked, owner = (position, None) if id is None else self._pending.pop(id)
         point = self._box.to_points(position)
         position = self._box.to_positions(point)
         sample, self._constraints = make_sample(value, violation, self._constraints), []
         self._n_results += 1
+        self._n_calls += violation == 0 or math.isfinite(value)
         self._n_awaited -= id is not None
         self._look_for_noise(position, sample)
         self._race.add(position, sample)
         if isinstance(owner, Proposal):
             moved_to = None if (point == owner.point).all() else point
             self.method.observe(owner, value, violation, moved_to)
+        elif owner:
+            owner.note_move(asked, position)
         elif id is None:
             self.method.adopt(point, value, violation)
         if self._restarts and not self.is_exact:
@@ -168,13 +187,34 @@ class NoisySearch(PythonSearch):
         if row is not None and table.counts[row, VALUE] and math.isfinite(sample[VALUE]):
             pairs = zip(sample, table.means[row], strict=False)
             self.has_noise = any(abs(new - old) > _ROUNDING * abs(new) for new, old in pairs)
-            self._n_agreeing += 1
+            self._n_agreeing += self._next_probe > 0
+
+    def export(self) -> dict[str, Any]:
+        """Return what a new search needs to go on, as plain data. Pickles store it."""
+        return {
+            "has_noise": self.has_noise,
+            "history": list(self.history),
+            "n_calls": self._n_calls,
+            "results": self._race.table.export(),
+            "leader": leader.export() if (leader := self._leader) else None,
+        }
+
+    def load(self, state: dict[str, Any]) -> None:
+        self.has_noise, self.history = state["has_noise"], list(state["history"])
+        self._n_calls = self._n_results = state["n_calls"]
+        self._race.table.load(*state["results"])
+        if self._restarts and state["leader"]:
+            self._restarts.resume(state["leader"])
 
     def population(self) -> tuple[Array, Array, Array]:
         return self.method.search.population()
 
     def patience(self) -> int:
-        return self.method.search.patience()
+        if not self.has_noise:
+            return self.method.search.patience()
+        has_method_a_share = self._restarts and self._restarts.is_noise_faint()
+        own = _PATIENCE * max(self.dim, 2)
+        return own + self.method.search.patience() if has_method_a_share else own
 
     def negligible_gain(self, tol: float) -> float:
         return self.method.search.negligible_gain(tol)

@@ -7,7 +7,7 @@ It is as wide as the surface can follow, and never so narrow that noise hides th
 import math
 from collections.abc import Callable
 from copy import copy, deepcopy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -88,6 +88,21 @@ class SurfaceSearch:
         self.table.add(position, sample)
         self._n_new += is_own
         self._n_valued += is_own and math.isfinite(sample[VALUE])
+
+    def note_move(self, asked: Array, evaluated: Array) -> None:
+        """Follow a centre that was moved onto a constraint, or rounded by the user."""
+        if asked is self.region.centre:
+            self.region.centre = evaluated
+
+    def export(self) -> dict[str, Any]:
+        region, estimate = self.region, self.estimate()
+        plain = {"centre": region.centre, "axes": region.axes, "noise": self.noise}
+        return plain | {"results": self.table.export(), "estimate": estimate and tuple(estimate)}
+
+    def load(self, state: dict[str, Any]) -> None:
+        self.table.load(*state["results"])
+        self.noise = state["noise"]
+        self._confirmed = state["estimate"] and Estimate(*state["estimate"])
 
     def estimate(self) -> Estimate | None:
         """Return the estimate for the latest centre that has been found feasible."""

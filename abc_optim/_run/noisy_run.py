@@ -1,0 +1,123 @@
+"""A run with ``noisy=True``: search, then evaluate the answer afresh.
+
+For as long as replicates show no noise, it is an ordinary run, with polish.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from .._core.request import Outcome, Purpose, Request
+from .._core.tracker import Tracker
+from .._core.types import Array
+from .._problem.constraints.reported import Reported
+from .async_run import AsyncRun
+from .noisy import Answer, NoiseRule, as_reported, average, estimated_answer, noisy_search_of
+from .polish.bfgs import BudgetSpentError
+from .polish.stage import PolishStage
+from .result import Stop
+from .run import Run
+
+# Derived: with two dozen skewed values, two standard errors cover the mean nine times in ten.
+_FEWEST_FRESH, _FRESH_PER_ROOT = 24, 1.5  # the second times the root of the evaluations
+_FRESH_SHARE, _TIME_SHARE = 0.2, 0.1  # of maxfev at most, and of maxtime
+_RETRY_SPACING = 1.25  # in proposals, between checks of the target by fresh values
+
+
+def count_fresh(nfev: float) -> int:
+    return int(max(_FEWEST_FRESH, _FRESH_PER_ROOT * math.sqrt(nfev)))
+
+
+class NoisyRun(Run):
+    def __init__(self, *arguments: Any, **settings: Any) -> None:
+        super().__init__(*arguments, **settings)
+        self._noisy = noisy_search_of(self._tracker)
+        self._whole, self._polish_if_exact = self._limits, self._polish
+        self._n_points, self._pauses_always = math.inf, True
+        self._is_exact_stage = False
+        self._next_target_check = 0.0
+        self._fresh: Answer | None = None
+
+    def _search_and_polish(self) -> Stop:
+        while True:
+            self._begin_stage()
+            stop = super()._search_and_polish()
+            if self._noisy.is_exact != self._is_exact_stage and stop in _PROVISIONAL:
+                continue
+            if self._noisy.is_exact:
+                return stop
+            self._fresh = self._evaluate_answer()
+            answer = self._answer()
+            if answer and not answer.violation and answer.value <= self._whole.target:
+                return Stop.TARGET
+            if stop is not Stop.TARGET:
+                return stop
+            self._fresh, self._next_target_check = None, _RETRY_SPACING * self._tracker.n_observed
+
+    def _begin_stage(self) -> None:
+        whole = self._limits = self._whole
+        self._is_exact_stage = is_exact = self._noisy.is_exact
+        self._polish = self._polish_if_exact if is_exact else None
+        self._tracker.target = whole.target if is_exact else -math.inf
+        if self._stall_rule and is_exact == isinstance(self._stall_rule, NoiseRule):
+            self._stall_rule = whole.stall_rule() if is_exact else NoiseRule(whole.tol, whole.atol)
+        if not is_exact:
+            maxfev = whole.maxfev
+            if 4 <= maxfev < math.inf:
+                maxfev -= max(min(count_fresh(maxfev), int(_FRESH_SHARE * maxfev)), 2)
+            self._limits = replace(whole, maxfev=maxfev, maxtime=(1 - _TIME_SHARE) * whole.maxtime)
+
+    def _end_iteration(self, at_cycle_end: bool) -> Stop | None:
+        if (stop := super()._end_iteration(at_cycle_end)) is not None or not at_cycle_end:
+            return stop
+        if self._noisy.is_exact != self._is_exact_stage:
+            return Stop.IN_PROGRESS
+        target, is_due = self._whole.target, self._tracker.n_observed >= self._next_target_check
+        answer = estimated_answer(self._tracker) if target > -math.inf and is_due else None
+        return Stop.TARGET if answer and answer.value + answer.stderr <= target else None
+
+    def _polish_at_the_end(self, polish: PolishStage, stop: Stop) -> Stop:
+        return super()._polish_at_the_end(polish, stop) if self._noisy.is_exact else stop
+
+    def _evaluate_answer(self) -> Answer | None:
+        """Return the mean of values that played no part in choosing their point."""
+        tracker = self._tracker
+        self._limits, tracker.maxfev, tracker.target = self._whole, self._whole.maxfev, -math.inf
+        n_left = tracker.maxfev - tracker.nfev
+        is_last = n_left <= count_fresh(tracker.nfev + n_left) if n_left < math.inf else False
+        n_wanted = n_left if is_last else count_fresh(tracker.nfev)
+        finalists = tracker.box.to_points(self._noisy.finalists())
+        for point in finalists[:-1]:  # never evaluated, so it may be infeasible
+            if (first := self._evaluate(point, 1)) and not first[0].violation:
+                return self._average([*first, *self._evaluate(point, n_wanted - 1)])
+        return self._average(self._evaluate(finalists[-1], n_wanted)) if len(finalists) else None
+
+    def _evaluate(self, point: Array, n: float) -> list[Outcome]:
+        """Return those of n evaluations that the budgets allow and that have a value."""
+        requests = [Request(point, Purpose.REPAIR) for _ in range(int(n))]
+        with suppress(BudgetSpentError):
+            self._settle_polish(requests)
+        return [r.outcome for r in requests if r.outcome and math.isfinite(r.outcome.value)]
+
+    def _average(self, outcomes: list[Outcome]) -> Answer | None:
+        has_reported = any(isinstance(each, Reported) for each in self._constraints)
+        return average(outcomes, has_reported) if len(outcomes) > 1 else None
+
+    def _answer(self) -> Answer | None:
+        return self._fresh or estimated_answer(self._tracker)
+
+    def _reported(self) -> tuple[Tracker, dict[str, Any]]:
+        answer = self._answer()
+        tracker, fields = as_reported(self._tracker, answer)
+        if answer and answer.constraint_values:
+            fields |= self._constraints.describe(answer.constraint_values)
+        return tracker, fields
+
+
+class NoisyAsyncRun(NoisyRun, AsyncRun):
+    pass
+
+
+# The ends of a stage that need not end the run, if the next stage has another budget.
+_PROVISIONAL = Stop.IN_PROGRESS, Stop.MAXFEV, Stop.MAXTIME, Stop.TARGET
