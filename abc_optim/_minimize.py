@@ -17,6 +17,7 @@ from ._core.checks import check_choice, check_flag, draw_seed
 from ._core.types import Seed
 from ._method.lattice import fit_to_lattice
 from ._method.method import Method
+from ._method.noisy import fit_to_noise
 from ._method.plan import make_plan
 from ._problem.bounds import parse_bounds, read_guess
 from ._problem.constraints.lattice import find_lattice
@@ -30,6 +31,7 @@ from ._run.callback import Callback
 from ._run.dispatch import Dispatcher, widest_batch
 from ._run.driver import Driver
 from ._run.limits import Generations, make_limits
+from ._run.noisy_run import NoisyAsyncRun, NoisyRun
 from ._run.polish.choice import choose_polisher
 from ._run.result import Stop, make_result
 from ._run.run import Run
@@ -61,6 +63,7 @@ def abc_minimize(
     atol: float = 0,
     constraints: Any = (),
     violations: bool = False,
+    noisy: bool = False,
     integrality: ArrayLike | None = None,
     polish: bool | Callable[..., OptimizeResult] = True,
     vectorized: bool = False,
@@ -127,8 +130,11 @@ def abc_minimize(
     violations : bool, default False
         `func` returns ``(value, violations)``: M numbers from the same simulation, each at most 0
         where its constraint holds. Give them their sign, since `auto` and polish model each one.
+    noisy : bool, default False
+        `func` gives another value on each call, and its mean is what counts. See docs/noisy.md.
     integrality : array_like of bool, optional
-        Which variables take whole numbers only. If all do, no point is evaluated twice.
+        Which variables take whole numbers only. If all do, no point is evaluated twice, unless
+        `func` is `noisy`.
     polish : bool or callable, default True
         Finish with a local descent of the real variables from the best point, and try swaps
         of integers that linear constraints tie together. A callable is used as
@@ -172,7 +178,10 @@ def abc_minimize(
     -------
     scipy.optimize.OptimizeResult
         ``x`` and ``fun``
-            The best point ever evaluated, and its value.
+            The best point ever evaluated, and its value. With `noisy`, the point with the lowest
+            estimated mean, and the mean of fresh values there.
+        ``fun_stderr``
+            With `noisy`: the standard error of ``fun``.
         ``status``, ``message`` and ``success``
             Why the run ended; docs/stopping.md lists the statuses. `success` is True if ``x`` is
             feasible, its value is finite and the run converged, reached `target`, or spent the
@@ -230,7 +239,9 @@ def abc_minimize(
         is_vectorized=vectorized,
     )
     sizes = {"n_sources": n_sources, "popsize": popsize}
-    plan = make_plan(box, method, options, init=init, x0=x0, surrogate=surrogate, **sizes)
+    plan = make_plan(
+        box, method, options, init=init, x0=x0, surrogate=surrogate, noisy=noisy, **sizes
+    )
     limits = make_limits(
         box, maxfev=maxfev, maxiter=maxiter, maxtime=maxtime, target=target, tol=tol, atol=atol
     )
@@ -259,14 +270,16 @@ def abc_minimize(
             resources.enter_context(journal)
             run_seed = stored_seed(journal)
         tracker = fit_to_lattice(plan.start_search(run_seed), plan, run_seed, lattice, polishes)
-        sample_of = evaluator.sample_of if evaluator.reported else None
-        driver = Driver(tracker, cache_for(box, run_seed), sample_of)
+        tracker = fit_to_noise(tracker, plan, run_seed, lattice, evaluator.reported is not None)
+        is_modelled = evaluator.reported or (plan.noisy and evaluator.constraints)
+        cache = None if plan.noisy else cache_for(box, run_seed)
+        driver = Driver(tracker, cache, evaluator.sample_of if is_modelled else None)
         dispatcher = Dispatcher(driver, pool, batch_size, journal, limits.maxtime)
         resources.callback(dispatcher.close)
         if updating == "async":
-            start: Callable[..., Run] = AsyncRun
+            start: Callable[..., Run] = NoisyAsyncRun if plan.noisy else AsyncRun
         else:
-            start = partial(Run, choose_schedule(evaluator, dispatcher))
+            start = partial(NoisyRun if plan.noisy else Run, choose_schedule(evaluator, dispatcher))
         return start(
             dispatcher,
             limits,

@@ -47,6 +47,9 @@ class ABCOptimizer:
         As for `abc_minimize`.
     constraints : LinearConstraint, NonlinearConstraint, Bounds, or a sequence of them
         Constraints that are known beforehand. Only points that meet them are asked for.
+    noisy : bool, default False
+        The values are random, and their mean is what counts. Points may then be asked for again,
+        and `result` has the best estimate and its ``fun_stderr``. See docs/noisy.md.
     checkpoint : str or os.PathLike, optional
         A file that records every ask and tell. An optimizer with the same arguments goes on from
         it, pending points included. The file is locked until `close`, or the end of a ``with``.
@@ -75,13 +78,16 @@ class ABCOptimizer:
         constraints: Any = (),
         integrality: ArrayLike | None = None,
         surrogate: bool = False,
+        noisy: bool = False,
         checkpoint: Path | None = None,
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
         self._box = box = parse_bounds(bounds, integrality)
         sizes = {"n_sources": n_sources, "popsize": popsize}
-        plan = make_plan(box, method, options, init=init, x0=x0, surrogate=surrogate, **sizes)
+        plan = make_plan(
+            box, method, options, init=init, x0=x0, surrogate=surrogate, noisy=noisy, **sizes
+        )
         self._settings: dict[str, Any] = {
             "bounds": np.column_stack([box.lower, box.upper]),
             "integrality": box.integrality,
@@ -90,6 +96,7 @@ class ABCOptimizer:
             "options": {name: plan.options[name] for name in options or {}},
             "n_sources": plan.n_sources,
             "surrogate": plan.surrogate,
+            "noisy": plan.noisy,
         }
         self._seed = draw_seed(rng, seed)
         self._lock = threading.RLock()
@@ -135,7 +142,8 @@ class ABCOptimizer:
         Returns
         -------
         ndarray of shape (n, n_variables)
-            If all variables are integers, no point comes twice until every one has come.
+            If all variables are integers, no point comes twice until every one has come,
+            unless the values are `noisy`.
         """
         most = MAX_NUMBERS // (self._box.n_variables + _NUMBERS_PER_REQUEST)
         if n is not None and (n := check_count("n", n, 1)) > most:
@@ -264,8 +272,9 @@ class ABCOptimizer:
         return self._resume(search.progress(), explores=search.has_earlier_data)
 
     def _resume(self, progress: Progress, explores: bool = False) -> AskTell:
-        names = "method", "options", "n_sources", "surrogate"
-        plan = make_plan(self._box, **{name: self._settings[name] for name in names})
+        names = "method", "options", "n_sources", "surrogate", "noisy"
+        settings = {"noisy": False} | self._settings  # which older pickles lack
+        plan = make_plan(self._box, **{name: settings[name] for name in names})
         return AskTell.resume(plan, self._seed, self._known, progress, explores)
 
     def _users_objects(self) -> list[object]:

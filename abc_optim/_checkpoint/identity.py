@@ -94,6 +94,7 @@ def describe_problem(evaluator: Evaluator, plan: Plan, method: object, **setting
         "integrality": np.flatnonzero(box.integrality).tolist(),
         **{name: value for name, value in values.items() if name not in large},
         "surrogate": plan.surrogate or None,
+        "noisy": plan.noisy or None,
         "violations": evaluator.reported is not None or None,
         "x0": None if plan.x0 is None else plan.x0.tolist(),
         **{name: _as_json(value) or None for name, value in settings.items()},

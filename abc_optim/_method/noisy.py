@@ -18,15 +18,21 @@ _LARGEST_SURFACE_DIM = 300
 _SURROGATE_OPENING = 10  # results for each variable
 
 
-def fit_to_noise(tracker: Tracker, plan: Plan, seed: int, lattice: Lattice | None) -> Tracker:
-    """Wrap the plan's search, if the plan is for a noisy objective."""
+def fit_to_noise(
+    tracker: Tracker, plan: Plan, seed: int, lattice: Lattice | None, informs: bool
+) -> Tracker:
+    """Wrap the plan's search, if the plan is for a noisy objective.
+
+    With `informs`, that search too is told the values of the constraints.
+    """
     if not plan.noisy:
         return tracker
     box, restarts = plan.box, None
     if plan.is_auto and box.dim <= _LARGEST_SURFACE_DIM and (box.lower < box.upper).any():
         rng = np.random.default_rng([seed, 3])  # apart from the search's own stream
         restarts = Restarts(box, rng, _Snap(box, lattice))
-    return Tracker(box, NoisySearch(tracker, restarts, plan.surrogate * _SURROGATE_OPENING * box.dim))
+    n_opening = _SURROGATE_OPENING * box.dim if plan.surrogate else 0
+    return Tracker(box, NoisySearch(tracker, restarts, n_opening, informs))
 
 
 @dataclass(frozen=True)

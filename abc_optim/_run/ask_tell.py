@@ -1,7 +1,7 @@
 """The driver's policy for ABCOptimizer: the user evaluates, and is heard in any order."""
 
 import math
-from typing import Any, Self, TypeAlias, TypedDict
+from typing import Any, NotRequired, Self, TypeAlias, TypedDict
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -12,6 +12,7 @@ from .._core.types import Array
 from .._method.auto import Auto
 from .._method.initial import draw_around_best
 from .._method.lattice import fit_to_lattice
+from .._method.noisy import fit_to_noise
 from .._method.plan import Plan
 from .._problem.bounds import count_points
 from .._problem.constraints.reported import total_violation
@@ -20,6 +21,7 @@ from .cache import cache_for
 from .dispatch import widest_batch
 from .driver import Driver, lost
 from .known_constraints import KnownConstraints
+from .noisy import as_reported, estimated_answer, noisy_search_of
 from .pending import PendingIndex
 from .result import Stop, make_result
 
@@ -44,6 +46,7 @@ class Progress(TypedDict):
     drawn: Array  # and those from a design
     pending: Array
     minima: list[tuple[Array, float]]
+    noisy: NotRequired[dict[str, Any] | None]  # what NoisySearch exports
 
 
 class AskTell:
@@ -58,10 +61,13 @@ class AskTell:
         self._selector = (
             plain.search.surrogate if isinstance(plain.search, ScreenedColony) else None
         )
-        self._tracker = fit_to_lattice(plain, plan, seed, known.lattice, polishes=False)
+        fitted = fit_to_lattice(plain, plan, seed, known.lattice, polishes=False)
+        self._tracker = fit_to_noise(fitted, plan, seed, known.lattice, informs=not known)
+        self._noisy = noisy_search_of(self._tracker) if plan.noisy else None
         self._known, self._n_refused = known, 0
-        self._cache = cache_for(box, seed)
-        self._driver = Driver(self._tracker, self._cache, _sample_of)
+        self._cache = None if plan.noisy else cache_for(box, seed)
+        sample_of = known.sample_of if plan.noisy and known else _sample_of
+        self._driver = Driver(self._tracker, self._cache, sample_of)
         self._index = PendingIndex(box)
         self._repeats: dict[int, list[Request]] = {}  # by the id of the request that they wait for
         self._given, self._drawn = np.split(box.to_points(start), [plan.n_given])
@@ -106,6 +112,8 @@ class AskTell:
             self._selector.relearn(tracker.box.to_positions(archive[0]), *archive[1:])
         tracker.nfev = tracker.n_recorded = progress["nfev"]
         tracker.history.load(progress["history"])
+        if self._noisy and (state := progress.get("noisy")):
+            self._noisy.load(state)
         if self._cache:
             self._cache.scores, self._cache.n_scored = dict(progress["seen"]), len(progress["seen"])
         for point in progress["pending"]:
@@ -137,18 +145,19 @@ class AskTell:
             "drawn": self._drawn[max(n_proposed - len(self._given), 0) :],
             "pending": self.pending(),
             "minima": list(zip(result.xl, result.funl, strict=True))[1:],
+            "noisy": self._noisy.export() if self._noisy else None,
         }
 
     def result(self) -> OptimizeResult:
-        _, fun, violation = self._tracker.incumbent()
-        fields = (
-            {"constr_violation": violation, "maxcv": violation}
-            if self._has_violations or self._known
-            else {}
-        )
+        tracker, fields = self._tracker, {}
+        if self._noisy:
+            tracker, fields = as_reported(tracker, estimated_answer(tracker))
+        _, fun, violation = tracker.incumbent()
+        if self._has_violations or self._known:
+            fields |= {"constr_violation": violation, "maxcv": violation}
         is_done = self._cache and self._cache.n_scored >= count_points(self._tracker.box)
         result = make_result(
-            self._tracker,
+            tracker,
             Stop.EXHAUSTED if is_done else Stop.IN_PROGRESS,
             self._earlier_minima,
             **fields,

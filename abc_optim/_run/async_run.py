@@ -18,7 +18,7 @@ _LONGEST_LEAD = 0.5  # of a budget
 
 class AsyncRun(Run):
     def __init__(self, dispatcher: Dispatcher, limits: Limits, **settings: Any) -> None:
-        self._loop = AsyncLoop(dispatcher, limits.maxfev)
+        self._loop = AsyncLoop(dispatcher)
         super().__init__(self._loop, dispatcher, limits, **settings)
         self._stop: Stop | None = None
         self._polish_at = 1.0  # as `_budget_left` measures it
@@ -26,6 +26,7 @@ class AsyncRun(Run):
         self._allowance = math.inf  # of evaluations, for the polish that is under way
 
     def _search_and_polish(self) -> Stop:
+        self._stop, self._loop.may_ask, self._loop.maxfev = None, True, self._limits.maxfev
         try:
             while (stop := self._stop) is None:
                 self._take_a_step()
@@ -48,7 +49,8 @@ class AsyncRun(Run):
         if self._stop is None:
             self._stop = self._step(maxfev, maxtime)
         else:
-            self._tracker.maxfev, self._loop.may_ask = maxfev, False
+            self._tracker.maxfev = self._loop.maxfev = maxfev
+            self._loop.may_ask = False
             self._loop.advance(maxtime - self._dispatcher.elapsed())
             self._show_progress()
 

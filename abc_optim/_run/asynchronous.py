@@ -1,6 +1,7 @@
 """The driver's policy for ``updating="async"``: ask whenever a worker is free, and observe each
 result as it comes. A checkpoint keeps the order of those events, and resuming repeats it."""
 
+import math
 import zlib
 from collections import deque
 from collections.abc import Hashable, Iterator
@@ -23,8 +24,8 @@ class AsyncLoop:
     Polish goes first in line, and the search has the other workers.
     """
 
-    def __init__(self, dispatcher: Dispatcher, maxfev: float) -> None:
-        self._dispatcher, self._driver, self._maxfev = dispatcher, dispatcher.driver, maxfev
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher, self._driver = dispatcher, dispatcher.driver
         self._tracker = dispatcher.driver.tracker
         self._recorded = deque(self._read_events())
         self._is_on_path = True  # the search has proposed what the checkpoint says
@@ -36,7 +37,7 @@ class AsyncLoop:
         self._finished: deque[Request] = deque()
         self._n_running = 0  # those that have finished too, until they are counted
         self._has_nothing_new = False
-        self.may_ask = True
+        self.may_ask, self.maxfev = True, math.inf
 
     @property
     def is_busy(self) -> bool:
@@ -94,7 +95,7 @@ class AsyncLoop:
         tracker, n_running = self._tracker, self._n_running
         return (
             n_running < self._dispatcher.workers.width
-            and tracker.nfev + n_running < self._maxfev
+            and tracker.nfev + n_running < self.maxfev
             and not (tracker.reached_target() or self._dispatcher.error)
             and (seconds > 0 or not (tracker.n_recorded or n_running))
         )

@@ -3,13 +3,14 @@ them, and otherwise from the workers."""
 
 import math
 import time
+from collections import defaultdict, deque
 from collections.abc import Callable
 
 from .._checkpoint.evaluations import encode, point_bytes, read_entries, replay_key
 from .._checkpoint.journal import Journal
 from .._checkpoint.marks import Mark, Suspects
 from .._checkpoint.replay import Entry, Replay
-from .._core.request import Purpose, Request
+from .._core.request import Outcome, Purpose, Request
 from .._workers import IsolatingWorkers, Workers
 from .driver import Driver
 
@@ -162,12 +163,14 @@ class Dispatcher:
         else:
             requests[0].deadline = math.inf
         self.workers.submit(requests)
-        n_finished = 0
+        finished: list[Request] = []
         while self.workers.is_busy:
-            n_finished += len(self.collect())
+            finished += self.collect()
             if self.on_result:
-                self.on_result(n_finished)
-        self._came_back_empty = not n_finished
+                self.on_result(len(finished))
+        self._came_back_empty = not finished
+        if self.journal and len(finished) > 1:
+            _deal_as_recorded(requests, finished)
 
     def _save(self, finished: list[Request], marks_order: bool) -> None:
         records = self._suspects.clear(finished)
@@ -193,3 +196,13 @@ class Dispatcher:
                 self.recall(request.recorded)
             elif request.outcome:
                 self.driver.record(request.outcome)
+
+
+def _deal_as_recorded(requests: list[Request], finished: list[Request]) -> None:
+    """Give a point's replicates their outcomes in the order of finishing, as replay will."""
+    outcomes: dict[bytes, deque[Outcome | None]] = defaultdict(deque)
+    for request in finished:
+        outcomes[request.point.tobytes()].append(request.outcome)
+    for request in requests:
+        waiting = outcomes[request.point.tobytes()]
+        request.outcome = waiting.popleft() if waiting else None

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._core.box import Box
 from .._core.request import Outcome, Purpose
 from .._core.types import Array
@@ -42,6 +44,16 @@ class KnownConstraints:
         box, moved = evaluator.box, self._constrain(point, Purpose.SEARCH)
         is_near = (abs(moved.point - point) <= _ROUNDING * (box.upper - box.lower)).all()
         return 0 if is_near and not moved.violation else measured.violation
+
+    def sample_of(self, outcome: Outcome) -> Array:
+        """Return the value, each inequality's, and then any violations that were told."""
+        c_values, told = (
+            outcome.constraint_values,
+            outcome.constraint_values if outcome.called else (),
+        )
+        if outcome.called or not c_values:
+            c_values = self._constrain(outcome.point, Purpose.PROBE).constraint_values
+        return np.hstack([outcome.value, self.evaluator.constraints.inequalities(c_values), *told])
 
     def _constrain(self, point: Array, purpose: Purpose) -> Outcome:
         outcome = self.evaluator.constrain(point, purpose)

@@ -54,8 +54,8 @@ def average(outcomes: Sequence[Outcome], has_reported: bool) -> Answer:
 def _mean_and_stderr(samples: Array) -> tuple[Any, Any]:
     with np.errstate(all="ignore"):
         offsets = samples - samples[0]  # so that equal samples give exactly their value, and 0
-        stderr = offsets.std(axis=0, ddof=1) / len(samples) ** 0.5
-        return samples[0] + offsets.mean(axis=0), stderr
+        shift, n = offsets.mean(axis=0), len(samples)
+        return samples[0] + shift, np.hypot.reduce(offsets - shift) / np.sqrt(n * (n - 1))
 
 
 def as_reported(tracker: Tracker, answer: Answer | None) -> tuple[Tracker, dict[str, Any]]:

@@ -23,6 +23,8 @@ from .run import Run
 _FEWEST_FRESH, _FRESH_PER_ROOT = 24, 1.5  # the second times the root of the evaluations
 _FRESH_SHARE, _TIME_SHARE = 0.2, 0.1  # of maxfev at most, and of maxtime
 _RETRY_SPACING = 1.25  # in proposals, between checks of the target by fresh values
+# The ends of a stage that need not end the run, since the next stage has other limits.
+_PROVISIONAL = Stop.IN_PROGRESS, Stop.MAXFEV, Stop.MAXTIME, Stop.TARGET
 
 
 def count_fresh(nfev: float) -> int:
@@ -53,6 +55,8 @@ class NoisyRun(Run):
                 return Stop.TARGET
             if stop is not Stop.TARGET:
                 return stop
+            if self._tracker.nfev >= self._search_budget():
+                return Stop.MAXFEV
             self._fresh, self._next_target_check = None, _RETRY_SPACING * self._tracker.n_observed
 
     def _begin_stage(self) -> None:
@@ -63,10 +67,13 @@ class NoisyRun(Run):
         if self._stall_rule and is_exact == isinstance(self._stall_rule, NoiseRule):
             self._stall_rule = whole.stall_rule() if is_exact else NoiseRule(whole.tol, whole.atol)
         if not is_exact:
-            maxfev = whole.maxfev
-            if 4 <= maxfev < math.inf:
-                maxfev -= max(min(count_fresh(maxfev), int(_FRESH_SHARE * maxfev)), 2)
-            self._limits = replace(whole, maxfev=maxfev, maxtime=(1 - _TIME_SHARE) * whole.maxtime)
+            maxtime = (1 - _TIME_SHARE) * whole.maxtime
+            self._limits = replace(whole, maxfev=self._search_budget(), maxtime=maxtime)
+
+    def _search_budget(self) -> float:
+        if not 4 <= (maxfev := self._whole.maxfev) < math.inf:
+            return maxfev
+        return maxfev - max(min(count_fresh(maxfev), int(_FRESH_SHARE * maxfev)), 2)
 
     def _end_iteration(self, at_cycle_end: bool) -> Stop | None:
         if (stop := super()._end_iteration(at_cycle_end)) is not None or not at_cycle_end:
@@ -85,13 +92,12 @@ class NoisyRun(Run):
         tracker = self._tracker
         self._limits, tracker.maxfev, tracker.target = self._whole, self._whole.maxfev, -math.inf
         n_left = tracker.maxfev - tracker.nfev
-        is_last = n_left <= count_fresh(tracker.nfev + n_left) if n_left < math.inf else False
-        n_wanted = n_left if is_last else count_fresh(tracker.nfev)
-        finalists = tracker.box.to_points(self._noisy.finalists())
+        n_wanted = n_left if tracker.nfev >= self._search_budget() else count_fresh(tracker.nfev)
+        finalists = list(map(tracker.box.to_points, self._noisy.finalists()))
         for point in finalists[:-1]:  # never evaluated, so it may be infeasible
             if (first := self._evaluate(point, 1)) and not first[0].violation:
                 return self._average([*first, *self._evaluate(point, n_wanted - 1)])
-        return self._average(self._evaluate(finalists[-1], n_wanted)) if len(finalists) else None
+        return self._average(self._evaluate(finalists[-1], n_wanted)) if finalists else None
 
     def _evaluate(self, point: Array, n: float) -> list[Outcome]:
         """Return those of n evaluations that the budgets allow and that have a value."""
@@ -117,7 +123,3 @@ class NoisyRun(Run):
 
 class NoisyAsyncRun(NoisyRun, AsyncRun):
     pass
-
-
-# The ends of a stage that need not end the run, if the next stage has another budget.
-_PROVISIONAL = Stop.IN_PROGRESS, Stop.MAXFEV, Stop.MAXTIME, Stop.TARGET

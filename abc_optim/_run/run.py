@@ -2,10 +2,12 @@
 
 import math
 import warnings
+from typing import Any
 
 from scipy.optimize import OptimizeResult
 
 from .._core.request import Request
+from .._core.tracker import Tracker
 from .._problem.bounds import count_points
 from .._problem.constraints.definitions import Constraints
 from .._problem.constraints.projection import movable_variables
@@ -46,6 +48,7 @@ class Run:
             if polishes_on_the_side and self._stall_rule:
                 self._side = SidePolish(tracker, limits.tol, limits.atol)
             self._polish = PolishStage(polisher, self._side, self._driver, self._settle_polish)
+        self._pauses_always = bool(callback or constraints) or limits.generations.size < math.inf
         self._n_points = count_points(tracker.box)
         self._progress = Progress(limits.maxfev) if disp else None
         dispatcher.on_result = self._show_progress if disp else None
@@ -72,7 +75,7 @@ class Run:
             raise
         finally:
             if self._progress:
-                self._progress.close(self._tracker)
+                self._progress.close(self._reported()[0])
         self._dispatcher.recall_the_rest()
         return self._result(stop)
 
@@ -107,9 +110,8 @@ class Run:
         self._tracker.maxfev = min(maxfev, self._n_points, (self._nit + 2) * size)
         if (stop := self._spent_budget(maxtime)) is not None:
             return stop
-        pauses_always = self._callback or self._constraints or size < math.inf
         checks = [rule.next_check for rule in (self._stall_rule, self._side) if rule]
-        cycle = 0 if pauses_always else self._limits.maxiter
+        cycle = 0 if self._pauses_always else self._limits.maxiter
         pause = Pause(cycle, observed=min([self._limits.max_proposals, *checks]))
         at_cycle_end = self._schedule.advance(maxtime - self._dispatcher.elapsed(), pause)
         self._show_progress()
@@ -173,7 +175,11 @@ class Run:
 
     def _show_progress(self, n_uncounted: int = 0) -> None:
         if self._progress:
-            self._progress.show(self._tracker, n_uncounted)
+            self._progress.show(self._reported()[0], n_uncounted)
+
+    def _reported(self) -> tuple[Tracker, dict[str, Any]]:
+        """Return the tracker whose best point is the answer, and further fields of the result."""
+        return self._tracker, {}
 
     def _result(self, stop: Stop) -> OptimizeResult:
         best, fields = self._driver.best, {}
@@ -183,7 +189,8 @@ class Run:
         if self._polish and (gradient := self._polish.gradient()) is not None:
             fields["jac"] = gradient
         minima = self._side.minima if self._side else ()
-        return make_result(self._tracker, stop, minima, nit=self._nit, **fields)
+        tracker, own_fields = self._reported()
+        return make_result(tracker, stop, minima, nit=self._nit, **fields | own_fields)
 
     def _attach_result(self, error: BaseException) -> None:
         self._dispatcher.recall_the_rest()

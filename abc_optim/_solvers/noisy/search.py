@@ -35,12 +35,14 @@ class NoisySearch(PythonSearch):
     """A cycle is one of `method`'s, if it has a turn, and then a batch of all other positions.
 
     The method has every turn if there are no `restarts`, during its first `n_opening` results,
-    and for as long as replicates show no noise.
+    and for as long as replicates show no noise. With `informs`, it is told constraints' values.
     """
 
-    def __init__(self, method: Tracker, restarts: Restarts | None, n_opening: int = 0) -> None:
+    def __init__(
+        self, method: Tracker, restarts: Restarts | None, n_opening: int, informs: bool
+    ) -> None:
         self.dim, self.method, self._box = method.box.dim, method, method.box
-        self._restarts, self._n_opening = restarts, n_opening
+        self._restarts, self._n_opening, self._informs = restarts, n_opening, informs
         self._is_discrete = bool(np.all(self._box.is_integer))
         self._race = Race(self.dim, _SIGNIFICANCE[self._is_discrete])
         self._batch: deque[Job] = deque()
@@ -51,7 +53,6 @@ class NoisySearch(PythonSearch):
         self._constraints: list[float] = []  # of the result that is about to be told
         self._n_needed = _AGREEING
         self.has_noise = False
-        self.informs_method = False  # of the constraints' values, if the objective reports them
         self.history: list[tuple[int, float]] = []  # of calls and the estimate
 
     @property
@@ -143,7 +144,9 @@ class NoisySearch(PythonSearch):
         if not self._next_probe and (self._race.table.means[:, VALUE] == best.value).sum() > 1:
             self._n_needed = _AGREEING_IF_TIED
         self._next_probe = int(_PROBE_SPACING * self._n_results)
-        return [best.position] * max(min(self._n_needed - self._n_agreeing, self._n_results // 4), 1)
+        return [best.position] * max(
+            min(self._n_needed - self._n_agreeing, self._n_results // 4), 1
+        )
 
     def _end_cycle(self) -> None:
         self._is_methods_turn, self._is_turn_over = True, False
@@ -157,7 +160,7 @@ class NoisySearch(PythonSearch):
 
     def inform(self, position: Array, sample: Array) -> None:
         self._constraints = sample[1:].tolist()
-        if self.informs_method:
+        if self._informs:
             self.method.search.inform(position, sample)
 
     def tell(self, position: Array, id: int | None, value: float, violation: float) -> None:

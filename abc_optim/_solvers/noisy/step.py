@@ -40,8 +40,8 @@ class Step:
         self._origin, around = basis(np.zeros((1, dim))), basis(0.8 * cross)
         # The deviation of a difference has a kink at 0, which would hold the centre in place.
         self._blur = np.mean(surface.std(around - self._origin)) / 2
-        self._unit = np.std(surface.mean(around)) + self._blur
-        self._limit_units = [np.std(c.mean(around)) + np.mean(c.std(around)) for c in limits]
+        self._unit = np.ptp(surface.mean(around)) / 3 + self._blur
+        self._limit_units = [np.ptp(c.mean(around)) / 3 + np.mean(c.std(around)) for c in limits]
 
     def solve(self, starts: Array) -> Array:
         """Return the new centre. The descent begins at the best of `starts`, which are z."""

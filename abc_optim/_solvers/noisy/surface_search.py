@@ -26,6 +26,7 @@ _ROUND_GROWTH = 0.15  # of the results within the region
 _CENTRE_SHARE = 0.1  # of a round, whose replicates measure the noise
 _FADE, _CUTOFF = 1.4, 1.6  # the radius at which weights fall, and the multiple of it where they end
 _WILD = 3  # times the typical rise: a larger one is weighted down
+_CAP = 30  # times that, so that a penalty such as 1e30 still repels
 _N_ANCHORS = 30
 _GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.3
 _KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 0.77  # of their coefficients, that may be needed
@@ -137,7 +138,11 @@ class SurfaceSearch:
         The search itself is left as it was.
         """
         twin = copy(self)
-        twin.region, twin.table, twin._rng = copy(self.region), deepcopy(self.table), deepcopy(self._rng)
+        twin.region, twin.table, twin._rng = (
+            copy(self.region),
+            deepcopy(self.table),
+            deepcopy(self._rng),
+        )
         if self._n_new:
             twin.update()
         return [twin.region.centre] if twin.forecast and twin.is_settled else []
@@ -167,18 +172,22 @@ class SurfaceSearch:
 
     def _advance(self, window: _Window, n_inside: float) -> None:
         region, table = self.region, self.table
-        has_value = table.counts[window.rows, VALUE] > 0
-        means = table.means[window.rows, VALUE]
+        counts, means = table.counts[window.rows], table.means[window.rows]
         surplus = n_inside / count_terms(region.box.dim)
-        weights = has_value * window.weights * _tameness(means, has_value * window.weights, surplus)
+        means[:, VALUE], weights = _tame(
+            means[:, VALUE], window.weights * (counts[:, VALUE] > 0), surplus
+        )
         draws = weights * self._rng.random(len(weights))
         basis = Basis(window.z[np.argsort(-draws, kind="stable")[:_N_ANCHORS]])
         features = basis(window.z)
-        surface = self._fit(basis, features, window.rows, VALUE, weights, self._shares)
-        limits = [
-            self._fit(basis, features, window.rows, column, window.weights)
-            for column in self._active_columns(window)
-        ]
+
+        def fit(column: int, weights: Array, start: Array | None = None) -> ResponseSurface:
+            used = (counts[:, column] > 0) & (weights > 0)
+            data = features[used], means[used, column], counts[used, column], weights[used]
+            return ResponseSurface(basis, *data, start)
+
+        surface = fit(VALUE, weights, self._shares)
+        limits = [fit(column, window.weights) for column in self._active_columns(window)]
         self._shares, self.noise = surface.shares, self._pure_error(window)
 
         smoothing = min(_SMOOTHING / self._signal, _MOST_SMOOTHING)
@@ -190,24 +199,10 @@ class SurfaceSearch:
 
         around = basis(hessian_stencil(len(z))[0] + z / 2)
         noise = np.fmin(surface.scatter, _LACK_OF_FIT**0.5 * self.noise)
-        self._signal = np.nan_to_num(np.std(surface.mean(around)) / noise) * surplus**0.5 + 1e-9
+        self._signal = np.nan_to_num(np.std(surface.mean(around) / noise)) * surplus**0.5 + 1e-9
         growth = self._growth(basis, surface, float(np.linalg.norm(z)))
         region.reshape(*_curvatures(surface, around, len(z)), growth)
         region.centre = centre
-
-    def _fit(
-        self,
-        basis: Basis,
-        features: Array,
-        rows: Rows,
-        column: int,
-        weights: Array,
-        start: Array | None = None,
-    ) -> ResponseSurface:
-        counts, means = self.table.counts[rows, column], self.table.means[rows, column]
-        used = (counts > 0) & (weights > 0)
-        parts = features[used], means[used], counts[used], weights[used]
-        return ResponseSurface(basis, *parts, start)
 
     def _active_columns(self, window: _Window) -> Rows:
         """Return the constraints that are violated most often near the centre."""
@@ -258,12 +253,13 @@ class SurfaceSearch:
         return estimate
 
 
-def _tameness(means: Array, weights: Array, surplus: float) -> Array:
-    """Return weights that are small for values far above the rest, until there are many results."""
+def _tame(means: Array, weights: Array, surplus: float) -> tuple[Array, Array]:
+    """Cap and weight down the values that are far above the rest, less so as the results grow."""
     near = means[weights >= min(0.25, weights.max())]
     low, median = np.quantile(near, [0.1, 0.5])
     usual = _WILD * ((median - low) or np.ptp(near) or math.inf) * max(1, surplus / 3) ** 0.4
-    return np.asarray(1 / (1 + ((means - median).clip(0) / usual) ** 2))
+    capped = means.clip(max=median + _CAP * usual)
+    return capped, weights / (1 + ((capped - median).clip(0) / usual) ** 2)
 
 
 def _curvatures(surface: ResponseSurface, around: Array, dim: int) -> tuple[Array, Array]:
@@ -274,5 +270,5 @@ def _curvatures(surface: ResponseSurface, around: Array, dim: int) -> tuple[Arra
     curvatures, directions = hessian.diagonal(), np.eye(dim)
     if len(second_order) > dim:
         curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-    doubt = math.sqrt(np.mean(surface.std(second_order) ** 2))
+    doubt = math.hypot(*surface.std(second_order)) / math.sqrt(len(second_order))
     return np.maximum(curvatures, -_CONCAVE * curvatures) + _DOUBT * doubt, directions
