@@ -49,5 +49,6 @@ class _Snap:
             integers = np.flatnonzero(box.is_integer)
             for row, position in zip(snapped, positions, strict=True):
                 if not lattice.contains(row[integers]):
-                    row[integers] = lattice.project(position[integers]) + 0.0
+                    found = lattice.project(position[integers])
+                    row[integers] = row[integers] if found is None else found + 0.0  # not -0.0
         return snapped

@@ -23,10 +23,10 @@ CONSTANT, LINEAR, BOWL, QUADRATIC, CUBIC, QUARTIC, KERNEL = range(7)
 # Fitted on CPU time: the most variables for which every monomial of a degree is a feature.
 FULL_DIMS = {2: 32, 3: 7, 4: 4}
 # Fitted on the development problems that _solvers/noisy/__init__.py describes.
-_LENGTH_SCALE = 0.5  # in two variables
+_LENGTH_SCALE = 0.7  # in two variables
 _FIRST_SHARES = np.array([100, 1, 1, 0.3, 0.03, 0.01, 0.01])  # of the values' variance, by group
 _FIRST_NOISE = 0.1
-_REVIVAL = 0.3  # of its noise, is the variance from which a vanished group starts again
+_REVIVAL = 0.2  # of its noise, is the variance from which a vanished group starts again
 _TREND_FLOOR = 10  # times their noise, so that the slope and the bowl are hardly shrunk
 _HUBER = 2.0  # deviations, at 100 points
 # Derived: these keep the matrices positive definite.

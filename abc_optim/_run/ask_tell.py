@@ -149,7 +149,7 @@ class AskTell:
         }
 
     def result(self) -> OptimizeResult:
-        tracker, fields = self._tracker, {}
+        tracker, fields = self._tracker, dict[str, Any]()
         if self._noisy:
             tracker, fields = as_reported(tracker, estimated_answer(tracker))
         _, fun, violation = tracker.incumbent()

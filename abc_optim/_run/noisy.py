@@ -42,6 +42,7 @@ def estimated_answer(tracker: Tracker) -> Answer | None:
 
 def average(outcomes: Sequence[Outcome], has_reported: bool) -> Answer:
     """Return the mean of outcomes at one point. A reported constraint must hold on average."""
+    outcomes = sorted(outcomes, key=lambda each: each.value)  # whichever worker finished first
     first = outcomes[0]
     value, stderr = _mean_and_stderr(np.array([each.value for each in outcomes]))
     if not has_reported:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._core.types import Array
-from .replicates import VALUE, Estimate, Replicates, Rows
+from .replicates import VALUE, Estimate, Mask, Replicates, Rows
 
 # Derived: bounds on memory.
 _MOST_NUMBERS, _ROW_RANGE = 2**22, (16, 2048)
@@ -43,7 +43,7 @@ class Race:
         if not len(rows):
             return incumbent
 
-        def lowest(is_eligible: Array) -> Estimate:
+        def lowest(is_eligible: Mask) -> Estimate:
             k = np.argmin(np.where(is_eligible, means + _CAUTION * stderrs, np.inf))
             position = self.table.positions[rows[k]].copy()
             return Estimate(position, means[k], stderrs[k] if counts.max() > 1 else math.nan)

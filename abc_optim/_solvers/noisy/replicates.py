@@ -14,6 +14,7 @@ from ..._core.types import Array
 VALUE, FAILURE, CONSTRAINTS = range(3)
 
 Rows = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 
 
 class Estimate(NamedTuple):
@@ -85,9 +86,7 @@ class Replicates:
         keys = {position.tobytes(): row for row, position in enumerate(positions)}
         self._positions, self._moments, self._rows = positions.copy(), moments.copy(), keys
 
-    def is_feasible(
-        self, rows: int | slice = slice(None), leniency: float = 0
-    ) -> NDArray[np.bool_]:
+    def is_feasible(self, rows: int | slice = slice(None), leniency: float = 0) -> Mask:
         """Tell which rows have a value, and constraints within so many standard errors of 0."""
         counts, means = self.counts[rows], self.means[rows]
         stderrs = np.sqrt(self.squares[rows] / (counts * (counts - 1)).clip(1))

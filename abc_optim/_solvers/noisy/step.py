@@ -13,9 +13,10 @@ from scipy.optimize import minimize
 from ..._core.types import Array
 from ..._models.response_surface import FULL_DIMS, Basis, ResponseSurface
 from .region import Region
+from .replicates import Mask
 
 # Fitted.
-_RISK = 0.2
+_RISK = 0.15
 _ITERATIONS = 8, 20  # without and with constraints
 _INTEGER_MOVES = 10
 # Derived.
@@ -70,7 +71,7 @@ class Step:
         excess = (table[:, 1:] - _DIFFERENCE).clip(0).sum(axis=1)
         return np.asarray(z[np.lexsort([table[:, 0], excess])[0]])
 
-    def _descend(self, start: Array, radius: float, is_fixed: Array) -> Array:
+    def _descend(self, start: Array, radius: float, is_fixed: Mask) -> Array:
         region, known = self._region, {}
         widths = (region.high - region.low)[:, None]
         rows = np.vstack([region.axes[~is_fixed], -region.axes[~is_fixed]])

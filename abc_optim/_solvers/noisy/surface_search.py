@@ -22,17 +22,17 @@ _MOST_ROWS = 6000
 _MOST_POSITIONS = 1000  # in a round; a larger round repeats them
 _MOST_STARTS = 100
 # Fitted.
-_ROUND_GROWTH = 0.15  # of the results within the region
+_ROUND_GROWTH = 0.12  # of the results within the region
 _CENTRE_SHARE = 0.1  # of a round, whose replicates measure the noise
-_FADE, _CUTOFF = 1.4, 1.6  # the radius at which weights fall, and the multiple of it where they end
+_FADE, _CUTOFF = 1.7, 1.6  # the radius at which weights fall, and the multiple of it where they end
 _WILD = 3  # times the typical rise: a larger one is weighted down
 _CAP = 30  # times that, so that a penalty such as 1e30 still repels
-_N_ANCHORS = 30
+_N_ANCHORS = 24
 _GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.3
-_KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 0.77  # of their coefficients, that may be needed
+_KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.23, 1.2  # of their coefficients, that may be needed
 _LACK_OF_FIT = 3  # the variance about the surface, over that of replicates
-_LEAST_SIGNAL = 2.5
-_SMOOTHING, _MOST_SMOOTHING = 1.2, 0.4  # the first is divided by the signal
+_LEAST_SIGNAL = 2
+_SMOOTHING, _MOST_SMOOTHING = 1.7, 0.4  # the first is divided by the signal
 _CONCAVE, _DOUBT = 0.3, 0.5  # how much a negative curvature and its deviation count
 _FEW_REPLICATES = 8  # with more, their own mean is the estimate
 _LENIENCY = 2  # standard errors of a noisy constraint
@@ -194,8 +194,8 @@ class SurfaceSearch:
         step = Step(region, basis, surface, limits, self._margin, smoothing)
         centre = self._snap(step.solve(self._starts(window, surface.mean(features)))[None])[0]
         z = region.whiten(centre)
-        at_centre = basis(z[None])[0]
-        self.forecast = Estimate(centre, surface.mean(at_centre), float(surface.std(at_centre)))
+        at_centre = basis(z[None])
+        self.forecast = Estimate(centre, surface.mean(at_centre)[0], surface.std(at_centre)[0])
 
         around = basis(hessian_stencil(len(z))[0] + z / 2)
         noise = np.fmin(surface.scatter, _LACK_OF_FIT**0.5 * self.noise)
@@ -228,7 +228,7 @@ class SurfaceSearch:
         """Return the factor by which the region grows. It shrinks if `strain` exceeds 1."""
         least, most = _GROWTH_RANGE
         lack_of_fit = np.nan_to_num((surface.scatter / np.float64(self.noise)) ** 2 / _LACK_OF_FIT)
-        self.is_settled = 0 < lack_of_fit < 2
+        self.is_settled = bool(0 < lack_of_fit < 2)
         polynomials = surface.n_learnt[CUBIC:KERNEL].sum() / basis.sizes[CUBIC:KERNEL].sum()
         kernels = surface.n_learnt[KERNEL] / _N_ANCHORS
         complexity = polynomials / _POLYNOMIAL_SHARE + kernels / _KERNEL_SHARE
