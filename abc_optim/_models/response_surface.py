@@ -143,9 +143,9 @@ class ResponseSurface:
 
 def _whitening(matrix: Array) -> Array:
     """Return the inverse of the lower Cholesky factor."""
-    lower, failed_at = dpotrf(matrix, lower=True)
-    if failed_at:
-        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    lower, has_failed = dpotrf(matrix, lower=True)
+    if has_failed:  # features that depend on each other, and rounding
+        lower = np.linalg.cholesky(matrix + _JITTER * np.diag(matrix.diagonal()))
     return np.asarray(dtrtri(lower, lower=True)[0])
 
 

@@ -13,6 +13,8 @@ from ..._core.types import Array
 # otherwise -1. So, like the constraints' values that follow it, it should be at most 0.
 VALUE, FAILURE, CONSTRAINTS = range(3)
 
+_LARGEST = 1e300  # derived: sums of such numbers do not overflow
+
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
@@ -71,6 +73,7 @@ class Replicates:
         self._positions[row], moments = position, self._moments[row].tolist()
         for k, number in enumerate(sample):
             if math.isfinite(number):
+                number = max(-_LARGEST, min(number, _LARGEST))
                 count, mean, squares = moments[k]
                 step = (number - mean) / (count + 1)
                 moments[k] = count + 1, mean + step, squares + count * (count + 1) * step * step

@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,23 +9,19 @@ import numpy as np
 from ..._core.search import Signal
 from ..._core.tracker import Proposal, Tracker
 from ..._core.types import Array
+from .detection import NoiseDetector
 from .race import Race
 from .replicates import VALUE, Estimate, make_sample
 from .restarts import Restarts
 from .seam import PythonSearch
 from .surface_search import SurfaceSearch
 
-# Derived from the precision of a double, with room for sums that are taken in any order.
-_ROUNDING = 1e-12
 _HISTORY_SPACING = 1.01  # as in History
 # Fitted.
-_AGREEING = 3  # replicates without a difference, after which the objective is taken as exact
-_AGREEING_IF_TIED = 20  # if other positions have the same value, as with pass or fail
 _PATIENCE = 500  # results for each variable
-_PROBE_SPACING = 1.3  # between later replicates, in results
 _RACE_SHARE = 0.4  # replicates for each other proposal, where the race decides
 _SIGNIFICANCE = 2.5, 1.0  # with real variables, and with none, where a surface may mean little
-_MOST_RECALLS = 20  # in a row; then a known position of an exact objective is evaluated anyway
+_MOST_RECALLS = 20  # between calls of an exact objective, so that a run on few points goes on
 
 Job = tuple[Array, SurfaceSearch | Proposal | None]  # a position, and who waits for its result
 
@@ -45,19 +40,18 @@ class NoisySearch(PythonSearch):
         self._restarts, self._n_opening, self._informs = restarts, n_opening, informs
         self._is_discrete = bool(np.all(self._box.is_integer))
         self._race = Race(self.dim, _SIGNIFICANCE[self._is_discrete])
+        self._detector = NoiseDetector(self._race)
         self._batch: deque[Job] = deque()
         self._pending: dict[int, Job] = {}  # by id
-        self._is_methods_turn, self._is_turn_over = True, False
+        self._is_methods_turn, self._has_batch = True, False
         self._n_asked = self._n_awaited = self._n_results = self._n_calls = self._n_of_method = 0
-        self._n_agreeing = self._next_probe = self._n_at_last_batch = 0
+        self._n_at_last_batch = self._n_recalls = 0
         self._constraints: list[float] = []  # of the result that is about to be told
-        self._n_needed = _AGREEING
-        self.has_noise = False
         self.history: list[tuple[int, float]] = []  # of calls and the estimate
 
     @property
     def is_exact(self) -> bool:
-        return not self.has_noise and self._n_agreeing >= self._n_needed
+        return self._detector.is_exact
 
     @property
     def _leader(self) -> SurfaceSearch | None:
@@ -94,8 +88,8 @@ class NoisySearch(PythonSearch):
             if job is not Signal.CYCLE_END:
                 return job
             self._is_methods_turn = False
-        if not self._is_turn_over:
-            self._batch, self._is_turn_over = deque(self._plan_batch()), True
+        if not self._has_batch:
+            self._batch, self._has_batch = deque(self._plan_batch()), True
             self._n_awaited = len(self._batch)
         if self._batch:
             return self._batch.popleft()
@@ -112,13 +106,15 @@ class NoisySearch(PythonSearch):
         return job
 
     def _ask_method(self, force: bool) -> Job | Signal:
-        table, n_recalls = self._race.table, count()
+        table = self._race.table
         while not isinstance(proposal := self.method.propose(force), Signal):
             position = self._box.to_positions(proposal.point)
             row = table.find(position) if self._is_discrete and self.is_exact else None
-            if row is None or not table.is_feasible(row) or next(n_recalls) == _MOST_RECALLS:
+            if row is None or not table.is_feasible(row) or self._n_recalls == _MOST_RECALLS:
                 self._n_of_method += 1
+                self._n_recalls %= _MOST_RECALLS
                 return position, proposal
+            self._n_recalls += 1
             self.method.observe(proposal, table.means[row, VALUE])
         return proposal
 
@@ -128,34 +124,23 @@ class NoisySearch(PythonSearch):
         if self._restarts and not self.is_exact and self._n_results >= self._n_opening:
             jobs += self._restarts.plan(self._race)
         replicates: list[Array] = []
-        if not self.has_noise and self._n_results >= self._next_probe:
-            replicates = self._probes()
-        elif self.has_noise and (self._is_discrete or not self._restarts):
+        if not self._detector.has_noise:
+            replicates = self._detector.replicates(self._n_results)
+        elif self._is_discrete or not self._restarts:
             n_others = len(jobs) or n_since / (1 + _RACE_SHARE)
             replicates = self._race.rivals(math.ceil(_RACE_SHARE * n_others))
         elif (leader := self._leader) and leader.is_settled and (estimate := leader.estimate()):
             replicates = self._race.surprises(estimate)
         return [*((position, None) for position in replicates), *jobs]
 
-    def _probes(self) -> list[Array]:
-        """Return replicates of the best position, which show whether there is any noise."""
-        if (best := self._race.best()) is None:
-            return []
-        if not self._next_probe and (self._race.table.means[:, VALUE] == best.value).sum() > 1:
-            self._n_needed = _AGREEING_IF_TIED
-        self._next_probe = int(_PROBE_SPACING * self._n_results)
-        return [best.position] * max(
-            min(self._n_needed - self._n_agreeing, self._n_results // 4), 1
-        )
-
     def _end_cycle(self) -> None:
-        self._is_methods_turn, self._is_turn_over = True, False
+        self._is_methods_turn, self._has_batch = True, False
         if self._restarts and self._leader:
             self._restarts.update(self._race)
             self._is_methods_turn = self._restarts.wants_exploration(self._n_of_method)
         self.cycle += 1
         is_due = not self.history or self._n_calls >= _HISTORY_SPACING * self.history[-1][0]
-        if is_due and self.has_noise and (estimate := self.estimate()):
+        if is_due and self._detector.has_noise and (estimate := self.estimate()):
             self.history.append((self._n_calls, estimate.value))
 
     def inform(self, position: Array, sample: Array) -> None:
@@ -169,9 +154,10 @@ class NoisySearch(PythonSearch):
         position = self._box.to_positions(point)
         sample, self._constraints = make_sample(value, violation, self._constraints), []
         self._n_results += 1
-        self._n_calls += violation == 0 or math.isfinite(value)
+        if violation == 0 or math.isfinite(value):
+            self._n_calls, self._n_recalls = self._n_calls + 1, 0
         self._n_awaited -= id is not None
-        self._look_for_noise(position, sample)
+        self._detector.compare(position, sample)
         self._race.add(position, sample)
         if isinstance(owner, Proposal):
             moved_to = None if (point == owner.point).all() else point
@@ -184,18 +170,10 @@ class NoisySearch(PythonSearch):
             with _quietly():
                 self._restarts.add(position, sample, owner)
 
-    def _look_for_noise(self, position: Array, sample: list[float]) -> None:
-        table = self._race.table
-        row = None if self.has_noise else table.find(position)
-        if row is not None and table.counts[row, VALUE] and math.isfinite(sample[VALUE]):
-            pairs = zip(sample, table.means[row], strict=False)
-            self.has_noise = any(abs(new - old) > _ROUNDING * abs(new) for new, old in pairs)
-            self._n_agreeing += self._next_probe > 0
-
     def export(self) -> dict[str, Any]:
         """Return what a new search needs to go on, as plain data. Pickles store it."""
         return {
-            "has_noise": self.has_noise,
+            "has_noise": self._detector.has_noise,
             "history": list(self.history),
             "n_calls": self._n_calls,
             "results": self._race.table.export(),
@@ -203,7 +181,7 @@ class NoisySearch(PythonSearch):
         }
 
     def load(self, state: dict[str, Any]) -> None:
-        self.has_noise, self.history = state["has_noise"], list(state["history"])
+        self._detector.has_noise, self.history = state["has_noise"], list(state["history"])
         self._n_calls = self._n_results = state["n_calls"]
         self._race.table.load(*state["results"])
         if self._restarts and state["leader"]:
@@ -213,7 +191,7 @@ class NoisySearch(PythonSearch):
         return self.method.search.population()
 
     def patience(self) -> int:
-        if not self.has_noise:
+        if not self._detector.has_noise:
             return self.method.search.patience()
         has_method_a_share = self._restarts and self._restarts.is_noise_faint()
         own = _PATIENCE * max(self.dim, 2)

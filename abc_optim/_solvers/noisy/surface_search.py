@@ -6,7 +6,7 @@ It is as wide as the surface can follow, and never so narrow that noise hides th
 
 import math
 from collections.abc import Callable
-from copy import copy, deepcopy
+from copy import deepcopy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from .step import Step
 
 # Derived: bounds on the memory, and on the cost of a fit.
 _MOST_ROWS = 6000
-_MOST_POSITIONS = 1000  # in a round; a larger round repeats them
+_MOST_POSITIONS, _LARGEST_ROUND = 500, 100_000  # a round of more results repeats its positions
 _MOST_STARTS = 100
 # Fitted.
 _ROUND_GROWTH = 0.12  # of the results within the region
@@ -53,13 +53,7 @@ class _Window(NamedTuple):
 class SurfaceSearch:
     """Rounds are at least `breadth` times their usual size."""
 
-    def __init__(
-        self,
-        region: Region,
-        rng: np.random.Generator,
-        snap: Snap,
-        breadth: int = 1,
-    ) -> None:
+    def __init__(self, region: Region, rng: np.random.Generator, snap: Snap, breadth: int) -> None:
         self.region, self._rng, self._snap = region, rng, snap
         self.table = Replicates(dim := region.box.dim)
         self._least_size = self.round_size = breadth * (2 * dim + 2)
@@ -129,7 +123,8 @@ class SurfaceSearch:
         else:
             self._advance(window, n_inside)
         usable = max((self._n_valued + 1) / (self._n_new + 1), 0.1)
-        self.round_size = int(max(self._least_size, _ROUND_GROWTH * n_inside) / usable)
+        wanted = max(self._least_size, _ROUND_GROWTH * n_inside) / usable
+        self.round_size = int(min(wanted, _LARGEST_ROUND))
         self.n_rounds, self._n_new, self._n_valued, self._spares = self.n_rounds + 1, 0, 0, []
 
     def last_step(self) -> list[Array]:
@@ -137,12 +132,7 @@ class SurfaceSearch:
 
         The search itself is left as it was.
         """
-        twin = copy(self)
-        twin.region, twin.table, twin._rng = (
-            copy(self.region),
-            deepcopy(self.table),
-            deepcopy(self._rng),
-        )
+        twin = deepcopy(self, {id(self._snap): self._snap})
         if self._n_new:
             twin.update()
         return [twin.region.centre] if twin.forecast and twin.is_settled else []
