@@ -16,7 +16,6 @@ from typing import Any
 
 import cloudpickle
 import psutil
-from joblib.externals.loky.backend import get_context
 
 from .._core.request import Request
 from .._problem.failure import Failure
@@ -31,6 +30,8 @@ class WorkerProcess:
     """
 
     def __init__(self, env: dict[str, str]) -> None:
+        from joblib.externals.loky.backend import get_context
+
         context = get_context("loky")
         self.connection, theirs = context.Pipe()
         self._process = context.Process(target=_serve, args=[theirs], env=env)
@@ -86,6 +87,14 @@ class WorkerProcess:
             _kill_tree(self._process)
         self.hang_up()
         self._end()
+
+
+def end_all(processes: list[WorkerProcess]) -> None:
+    for process in processes:  # so that the idle ones exit side by side
+        if process.is_idle:
+            process.hang_up()
+    for process in processes:
+        process.end()
 
 
 def _start(process: Any) -> None:
