@@ -28,7 +28,8 @@ class Checkpoint:
     violation : ndarray of shape (n,)
         The total constraint violation, which is 0 at feasible points.
     is_polish : ndarray of bool, of shape (n,)
-        Whether polish, rather than the search, asked for the point.
+        Whether polish, rather than the search, asked for the point. The fresh values that end
+        a noisy run count as polish.
     header : dict
         The problem and the seed.
     """
