@@ -27,7 +27,7 @@ _LENGTH_SCALE = 0.7  # in two variables
 _FIRST_SHARES = np.array([100, 1, 1, 0.3, 0.03, 0.01, 0.01])  # of the values' variance, by group
 _FIRST_NOISE = 0.1
 _REVIVAL = 0.2  # of its noise, is the variance from which a vanished group starts again
-_TREND_FLOOR = 10  # times their noise, so that the slope and the bowl are hardly shrunk
+_TREND_FLOOR = 30  # times their noise, so that the slope and the bowl are hardly shrunk
 _HUBER = 2.0  # deviations, at 100 points
 # Derived: these keep the matrices positive definite.
 _JITTER, _LEAST_NOISE, _SHARE_RANGE = 1e-5, 1e-11, (1e-14, 1e3)

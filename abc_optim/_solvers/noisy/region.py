@@ -11,11 +11,10 @@ from .replicates import Rows
 
 # Fitted.
 _RADII = 0.3, 1.2  # of the samples
-_SHORTEST_PAIR = 0.4  # of its length: how far a pair is shortened to fit within the bounds
-_LEAST_REACH = 0.5  # of the way to a bound, for a sample that would still pass it
+_SHORTEST_PAIR = 0.3  # of its length: how far a pair is shortened to fit within the bounds
 _WIDEST = 0.35  # of the box: the deviation along an axis
 _NARROWEST_INTEGER = 0.6  # enough to reach the neighbouring values
-_STRETCH_POWER, _STRETCH_RANGE = 0.42, (0.4, 1.6)  # a power of 0.5 would even out the curvature
+_STRETCH_POWER, _STRETCH_RANGE = 0.42, (0.35, 2)  # a power of 0.5 would even out the curvature
 # Derived from the precision of a double.
 _NARROWEST = 1e-13
 
@@ -53,11 +52,7 @@ class Region:
         offsets = _draw_pairs(n, self.box.dim, rng) @ self.steps.T
         room = np.minimum(self.centre - self.low, self.high - self.centre)
         shortening = np.fmin.reduce(room / abs(offsets), axis=1, keepdims=True, initial=1)
-        offsets *= shortening.clip(_SHORTEST_PAIR)
-        # Clipping would pile samples on the bounds, where a simulation is often at its wildest.
-        is_outside = (offsets < self.low - self.centre) | (offsets > self.high - self.centre)
-        reach = np.where(is_outside, rng.uniform(_LEAST_REACH, 1, offsets.shape), 1)
-        return self.centre + reach * offsets.clip(self.low - self.centre, self.high - self.centre)
+        return self.centre + shortening.clip(_SHORTEST_PAIR) * offsets
 
     def reshape(self, curvatures: Array, directions: Array, growth: float) -> None:
         """Scale by `growth`, and stretch towards the shape of the contours."""
