@@ -23,7 +23,7 @@ CONSTANT, LINEAR, BOWL, QUADRATIC, CUBIC, QUARTIC, KERNEL = range(7)
 # Fitted on CPU time: the most variables for which every monomial of a degree is a feature.
 FULL_DIMS = {2: 32, 3: 7, 4: 4}
 # Fitted on the development problems that _solvers/noisy/__init__.py describes.
-_LENGTH_SCALE = 0.7  # in two variables
+_LENGTH_SCALE = 0.8  # in two variables
 _FIRST_SHARES = np.array([100, 1, 1, 0.3, 0.03, 0.01, 0.01])  # of the values' variance, by group
 _FIRST_NOISE = 0.1
 _REVIVAL = 0.2  # of its noise, is the variance from which a vanished group starts again

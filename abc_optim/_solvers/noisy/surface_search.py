@@ -23,7 +23,7 @@ _MOST_POSITIONS, _LARGEST_ROUND = 500, 100_000  # a round of more results repeat
 _MOST_STARTS = 100
 # Fitted.
 _ROUND_GROWTH = 0.12  # of the results within the region
-_CENTRE_SHARE = 0.15  # of a round, whose replicates measure the noise
+_CENTRE_SHARE = 0.1  # of a round, whose replicates measure the noise
 _FADE, _CUTOFF = 1.9, 1.5  # the radius at which weights fall, and the multiple of it where they end
 _WILD = 3  # times the typical rise: a larger one is weighted down
 _CAP = 30  # times that, so that a penalty such as 1e30 still repels
@@ -32,7 +32,7 @@ _GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.25
 _KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 1.0  # of their coefficients, that may be needed
 _LACK_OF_FIT = 3  # the variance about the surface, over that of replicates
 _LEAST_SIGNAL = 2
-_SMOOTHING, _MOST_SMOOTHING = 1.7, 0.3  # the first is divided by the signal
+_SMOOTHING, _MOST_SMOOTHING = 2.5, 0.3  # the first is divided by the signal
 _CONCAVE, _DOUBT = 0.5, 0.5  # how much a negative curvature and its deviation count
 _FEW_REPLICATES = 8  # with more, their own mean is the estimate
 _LENIENCY = 2  # standard errors of a noisy constraint
