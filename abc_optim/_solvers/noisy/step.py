@@ -18,6 +18,7 @@ from .replicates import Mask
 # Fitted.
 _RISK = 0.15
 _ITERATIONS = 8, 20  # without and with constraints
+_ARMS, _FLATNESS = (0.04, 0.08, 0.15, 0.3), 8  # of the cross, and a number of deviations
 _INTEGER_MOVES = 10
 # Derived.
 _DIFFERENCE = 1e-6
@@ -31,18 +32,29 @@ class Step:
         surface: ResponseSurface,
         limits: list[ResponseSurface],
         margin: float,
-        smoothing: float,
     ) -> None:
         self._region, self._basis, self._surface = region, basis, surface
         self._limits, self._margin = limits, margin
         dim = region.box.dim
         cross = np.vstack([np.eye(dim), -np.eye(dim)])
-        self._cross = smoothing * cross if dim <= FULL_DIMS[3] else np.zeros((1, dim))
+        self._cross = np.zeros((1, dim))
         self._origin, around = basis(np.zeros((1, dim))), basis(0.8 * cross)
         # The deviation of a difference has a kink at 0, which would hold the centre in place.
         self._blur = np.mean(surface.std(around - self._origin)) / 2
         self._unit = np.ptp(surface.mean(around)) / 3 + self._blur
         self._limit_units = [np.ptp(c.mean(around)) / 3 + np.mean(c.std(around)) for c in limits]
+
+        if dim <= FULL_DIMS[3]:
+            self._cross = cross * self._flat_extents()
+
+    def _flat_extents(self) -> Array:
+        """Return how far along each axis the curvature is small beside the error of the slope."""
+        axes, extents = np.eye(len(self._region.centre)), np.zeros(len(self._region.centre))
+        for arm in _ARMS:
+            ahead, behind = self._basis(arm * axes), self._basis(-arm * axes)
+            rises = self._surface.mean(ahead + behind - 2 * self._origin)
+            extents[rises < _FLATNESS * self._surface.std(ahead - behind)] = arm
+        return extents
 
     def solve(self, starts: Array) -> Array:
         """Return the new centre. The descent begins at the best of `starts`, which are z."""

@@ -32,7 +32,6 @@ _GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.25
 _KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 1.0  # of their coefficients, that may be needed
 _LACK_OF_FIT = 3  # the variance about the surface, over that of replicates
 _LEAST_SIGNAL = 2
-_SMOOTHING, _MOST_SMOOTHING = 2.5, 0.3  # the first is divided by the signal
 _CONCAVE, _DOUBT = 0.5, 0.5  # how much a negative curvature and its deviation count
 _FEW_REPLICATES = 8  # with more, their own mean is the estimate
 _LENIENCY = 2  # standard errors of a noisy constraint
@@ -60,7 +59,7 @@ class SurfaceSearch:
         self.n_rounds = self._n_new = self._n_valued = 0
         self._spares: list[Array] = []
         self._shares: Array | None = None
-        self._signal, self._margin, self.noise = 1.0, _MARGIN_RANGE[0], math.nan
+        self._margin, self.noise = _MARGIN_RANGE[0], math.nan
         self.is_settled = False  # the surface fits the values to within their noise
         self.forecast: Estimate | None = None  # for the centre, from before it was evaluated
         self._confirmed: Estimate | None = None  # for the last centre that was feasible
@@ -180,8 +179,7 @@ class SurfaceSearch:
         limits = [fit(column, window.weights) for column in self._active_columns(window)]
         self._shares, self.noise = surface.shares, self._pure_error(window)
 
-        smoothing = min(_SMOOTHING / self._signal, _MOST_SMOOTHING)
-        step = Step(region, basis, surface, limits, self._margin, smoothing)
+        step = Step(region, basis, surface, limits, self._margin)
         centre = self._snap(step.solve(self._starts(window, surface.mean(features)))[None])[0]
         z = region.whiten(centre)
         at_centre = basis(z[None])
@@ -189,8 +187,8 @@ class SurfaceSearch:
 
         around = basis(hessian_stencil(len(z))[0] + z / 2)
         noise = np.fmin(surface.scatter, _LACK_OF_FIT**0.5 * self.noise)
-        self._signal = np.nan_to_num(np.std(surface.mean(around) / noise)) * surplus**0.5 + 1e-9
-        growth = self._growth(basis, surface, float(np.linalg.norm(z)))
+        signal = np.nan_to_num(np.std(surface.mean(around) / noise)) * surplus**0.5 + 1e-9
+        growth = self._growth(basis, surface, signal, float(np.linalg.norm(z)))
         region.reshape(*_curvatures(surface, around, len(z)), growth)
         region.centre = centre
 
@@ -214,7 +212,9 @@ class SurfaceSearch:
         lowest = np.argsort(fitted[is_eligible], kind="stable")[:_MOST_STARTS]
         return np.vstack([np.zeros(window.z.shape[1]), window.z[is_eligible][lowest]])
 
-    def _growth(self, basis: Basis, surface: ResponseSurface, step_length: float) -> float:
+    def _growth(
+        self, basis: Basis, surface: ResponseSurface, signal: float, step_length: float
+    ) -> float:
         """Return the factor by which the region grows. It shrinks if `strain` exceeds 1."""
         least, most = _GROWTH_RANGE
         lack_of_fit = np.nan_to_num((surface.scatter / np.float64(self.noise)) ** 2 / _LACK_OF_FIT)
@@ -224,8 +224,8 @@ class SurfaceSearch:
         complexity = polynomials / _POLYNOMIAL_SHARE + kernels / _KERNEL_SHARE
         strain = max(complexity, lack_of_fit, surface.noise_growth)
         growth = max(strain**-_GROWTH_POWER, least)
-        if self._signal < _LEAST_SIGNAL:
-            growth = max(growth, (_LEAST_SIGNAL / self._signal) ** 0.5)
+        if signal < _LEAST_SIGNAL:
+            growth = max(growth, (_LEAST_SIGNAL / signal) ** 0.5)
         travel = min(step_length, 1) ** 2 / 2  # a region that is on its way should not shrink
         return float(min(growth, most) ** (1 - travel) * most**travel)
 
