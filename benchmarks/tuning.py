@@ -3,7 +3,8 @@
     python benchmarks/tuning.py --results tuning.jsonl
 
 A regret of 1 is the median random candidate and 0 is the best score that any search found.
-A seed takes two CPU minutes. With --results, a second call goes on where the first one stopped.
+"abc" is the default search, and "serial" has batch_size=1.
+A seed takes three CPU minutes. With --results, a second call goes on where the first one stopped.
 """
 
 import argparse
@@ -24,13 +25,13 @@ from tuning_tasks import DEVELOPMENT, FOLDS, HELD_OUT, TASKS
 
 from abc_optim import ABCSearchCV
 
-BUDGETS = (25, 50, 100)  # a shorter search is a prefix of a longer one, for all three
+BUDGETS = (25, 50, 100)  # a shorter search is a prefix of a longer one, for all of them
 RANDOM_EVERY = 3  # seeds; random search is far enough behind to need fewer
 
 
-def run_search_cv(kind, task, seed):
+def run_search_cv(kind, task, seed, **more):
     options = {"cv": FOLDS, "scoring": task.scoring, "refit": False, "random_state": seed}
-    search = kind(task.estimator, task.space, n_iter=BUDGETS[-1], **options)
+    search = kind(task.estimator, task.space, n_iter=BUDGETS[-1], **options, **more)
     return search.fit(*task.data).cv_results_["mean_test_score"].tolist()
 
 
@@ -70,6 +71,7 @@ def suggest(trial, name, values):
 SEARCHERS = {
     "random": lambda task, seed: run_search_cv(RandomizedSearchCV, task, seed),
     "tpe": run_tpe,
+    "serial": lambda task, seed: run_search_cv(ABCSearchCV, task, seed, batch_size=1),
     "abc": lambda task, seed: run_search_cv(ABCSearchCV, task, seed),
 }
 
@@ -79,13 +81,13 @@ def run_search(name, searcher, seed):
     return (name, searcher, seed), SEARCHERS[searcher](TASKS[name], seed)
 
 
-def collect(seeds, path, n_jobs):
+def collect(seeds, searchers, path, n_jobs):
     """Return the score of every candidate, by task, searcher and seed."""
     lines = path.read_text().splitlines() if path and path.exists() else []
     runs = {tuple(key): scores for key, scores in map(json.loads, lines)}
     jobs = [
         delayed(run_search)(name, searcher, seed)
-        for seed, name, searcher in product(seeds, TASKS, SEARCHERS)
+        for seed, name, searcher in product(seeds, TASKS, searchers)
         if (name, searcher, seed) not in runs and (searcher != "random" or seed % RANDOM_EVERY == 0)
     ]
     for key, scores in Parallel(n_jobs, return_as="generator")(jobs):
@@ -93,7 +95,7 @@ def collect(seeds, path, n_jobs):
         if path:
             with path.open("a") as file:
                 print(json.dumps([key, scores]), file=file)
-    return {key: scores for key, scores in runs.items() if key[2] in seeds}
+    return {key: scores for key, scores in runs.items() if key[2] in seeds and key[1] in searchers}
 
 
 def regrets(runs, name):
@@ -101,6 +103,7 @@ def regrets(runs, name):
     scores = {
         searcher: np.array([run for key, run in runs.items() if key[:2] == (name, searcher)])
         for searcher in SEARCHERS
+        if any(key[1] == searcher for key in runs)
     }
     best, median = max(map(np.nanmax, scores.values())), np.nanmedian(scores["random"])
     columns = np.subtract(BUDGETS, 1)
@@ -115,23 +118,25 @@ def summarize(title, tasks):
     rng = np.random.default_rng(0)
     means, resampled = {}, {}
     print(f"\n{title:24}", *(f"{budget:>17}" for budget in BUDGETS))
-    for searcher in SEARCHERS:
+    for searcher in tasks[0]:
         tables = [task[searcher] for task in tasks]
         means[searcher] = np.mean([table.mean(axis=0) for table in tables], axis=0)
         draws = [rng.choice(table, (2000, len(table))).mean(axis=1) for table in tables]
         resampled[searcher] = np.mean(draws, axis=0)
         cells = zip(means[searcher], resampled[searcher].std(axis=0), strict=True)
         print(f"{searcher:24}", *(f"{mean:9.3f} ± {error:.3f}" for mean, error in cells))
-    low, high = np.percentile(resampled["abc"] / resampled["tpe"], [2.5, 97.5], axis=0)
-    cells = zip(means["abc"] / means["tpe"], low, high, strict=True)
-    print(f"{'abc / tpe (95%)':24}", *(" {:.2f} ({:.2f}-{:.2f})".format(*cell) for cell in cells))
-    wins = sum(task["abc"].mean(axis=0) < task["tpe"].mean(axis=0) for task in tasks)
-    print(f"{'tasks where abc leads':24}", *(f"{count:>17}" for count in wins))
+    for ours, other in [("serial", "tpe"), ("abc", "tpe"), ("abc", "serial")]:
+        if ours in means and other in means:
+            low, high = np.percentile(resampled[ours] / resampled[other], [2.5, 97.5], axis=0)
+            cells = map(" {:.2f} ({:.2f}-{:.2f})".format, means[ours] / means[other], low, high)
+            print(f"{f'{ours} / {other} (95%)':24}", *cells)
+            wins = sum(task[ours].mean(axis=0) < task[other].mean(axis=0) for task in tasks)
+            print(f"{'  tasks where it leads':24}", *(f"{count:>17}" for count in wins))
 
 
 def report(runs):
     by_task = {name: regrets(runs, name) for name in TASKS}
-    print(f"{'':18}", *(f"{searcher:>20}" for searcher in SEARCHERS))
+    print(f"{'':18}", *(f"{searcher:>20}" for searcher in next(iter(by_task.values()))))
     for name, task in by_task.items():
         cells = (" ".join(f"{mean:.3f}" for mean in table.mean(axis=0)) for table in task.values())
         print(f"{name:18}", *(f"{cell:>20}" for cell in cells))
@@ -149,7 +154,10 @@ def quieten():
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=24)
+    others = [name for name in SEARCHERS if name != "random"]  # which sets the scale
+    parser.add_argument("--searchers", nargs="+", choices=others, default=others)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--results", type=Path, help="a file that keeps every finished search")
     arguments = parser.parse_args()
-    report(collect(range(arguments.seeds), arguments.results, arguments.jobs))
+    searchers = ["random", *arguments.searchers]
+    report(collect(range(arguments.seeds), searchers, arguments.results, arguments.jobs))

@@ -40,14 +40,14 @@ def measure(n_candidates):
     """Return the mean milliseconds of both searchers, which include taking each result."""
     space = SearchSpace(SPACE)
     plan = make_plan(space.box, surrogate=True)
-    proposer = Proposer(space, plan, 0, initial=[], n_iter=2 * n_candidates, batch_size=1)
+    proposer = Proposer(space, plan, 0, initial=[], n_iter=2 * n_candidates)
     study = optuna.create_study(direction="maximize", sampler=optuna.samplers.RandomSampler(0))
 
     def objective(trial):
         return score(suggest_setting(trial, SPACE))
 
     def choose_with_abc():
-        (request,) = proposer.ask()
+        request = proposer.ask()
         proposer.tell(request, score(request.key.params))
 
     n_random = n_candidates - N_TIMED - N_FIRST_POINTS

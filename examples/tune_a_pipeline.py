@@ -45,10 +45,8 @@ spaces = [
     },
 ]
 
-search = ABCSearchCV(pipeline, spaces, n_iter=40, cv=3, random_state=0, verbose=1)
+search = ABCSearchCV(pipeline, spaces, n_iter=40, prune=True, random_state=0, verbose=1)
 search.fit(X_train, y_train)
 
-print(search.best_params_)
-print(
-    f"R2: {search.best_score_:.3f} in cross-validation, {search.score(X_test, y_test):.3f} on test"
-)
+search.summary()
+print(f"\nR2 on the test set: {search.score(X_test, y_test):.3f}")

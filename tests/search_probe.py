@@ -7,6 +7,7 @@ from scipy.stats import uniform
 from sklearn.base import BaseEstimator
 
 from abc_optim import ABCSearchCV
+from abc_optim.model_selection import _loop, _search_cv
 
 X = np.arange(12.0).reshape(-1, 1)
 PLANE = {"a": uniform(0, 1), "b": uniform(0, 1)}
@@ -66,6 +67,11 @@ def rows(search):
 
 def column(search, name):
     return [params[name] for params in search.cv_results_["params"]]
+
+
+def set_clock(monkeypatch, clock):
+    for module in (_search_cv, _loop):
+        monkeypatch.setattr(module, "monotonic", clock)
 
 
 def raise_at(number, exception):

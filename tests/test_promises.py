@@ -124,6 +124,7 @@ def test_a_pickled_optimizer_goes_on(path):
 def test_a_pickled_search_prints_clones_and_fits_again(path):
     search = load(path)
     assert "n_iter=10" in repr(search)
+    assert sum(search.summary().importances.values()) == pytest.approx(1)
     assert len(clone(search).fit(X).cv_results_["params"]) == 10
     assert len(search.set_params(n_iter=11).fit(X).cv_results_["params"]) == 11
 

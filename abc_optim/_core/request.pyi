@@ -47,7 +47,7 @@ class Outcome:
 
 class Request:
     id: int
-    point: Array
+    point: Any  # an Array, except for a fit of ABCSearchCV
     purpose: Purpose
     key: Any
     proposal: Proposal | None
@@ -56,4 +56,4 @@ class Request:
     deadline: float
     recorded: Any
     outcome: Outcome | None
-    def __init__(self, point: Array, purpose: Purpose = ..., deadline: float = ...) -> None: ...
+    def __init__(self, point: Any, purpose: Purpose = ..., deadline: float = ...) -> None: ...

@@ -21,6 +21,7 @@ class Archive:
 
     def __init__(self, dim: int) -> None:
         self.results = np.empty((0, dim)), np.empty(0), np.empty(0)
+        self.standard_errors = np.empty(0)  # of the values; 0 unless one is only an estimate
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -38,6 +39,7 @@ class Archive:
             is_kept[best_first(values[:-N_LATEST], violations[:-N_LATEST])[-1]] = False
         # In one assignment, so that an interrupt cannot leave the three out of step.
         self.results = positions[is_kept], values[is_kept], violations[is_kept]
+        self.standard_errors = np.append(self.standard_errors, 0)[is_kept]
 
     def feasible_values(self) -> Array:
         """Return the values, with NaN where a constraint is violated."""
@@ -66,6 +68,17 @@ class Archive:
         by_rank = _standardize((self.ranks()[among] + 1) ** _RANK_POWER)
         by_value = _standardize(self._scaled_values()[among])
         return _standardize((1 - _VALUE_SHARE) * by_rank + _VALUE_SHARE * by_value)
+
+    def variances(self, targets: Array, among: NDArray[np.intp] | slice = slice(None)) -> Array:
+        """Return the variance that its value's standard error gives each of these targets."""
+        values, errors = self.feasible_values()[among], self.standard_errors[among]
+        variances, is_finite = np.zeros(len(values)), np.isfinite(values)
+        if (is_estimate := is_finite & (errors > 0)).any():
+            scale, first = np.unique(values[is_finite], return_index=True)
+            ends = values[is_estimate] + np.outer([-1, 1], errors[is_estimate])
+            low, high = np.interp(ends, scale, targets[is_finite][first])
+            variances[is_estimate] = ((high - low) / 2) ** 2
+        return variances
 
     def _scaled_values(self) -> Array:
         """Return g / (g + a quantile of g) for g = value - best; 1 for a failure or a violation."""

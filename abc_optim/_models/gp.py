@@ -37,6 +37,7 @@ class GaussianProcess:
         self._categorical = categorical
         self._is_warped = ~categorical & warped
         self.learnt = Hyperparameters(categorical, has_branches, self._is_warped)
+        self.known_noise: Array | float = 0.0  # each target's variance, beyond the learnt noise
 
     def distances(self, point: Array, others: Array) -> Array:
         """Return the squared distances from one point to the others, in length scales."""
@@ -59,6 +60,7 @@ class GaussianProcess:
         amplitude, noise = self.learnt.amplitude, self.learnt.noise
         known = self._columns(np.vstack([x, pending]))
         noises = np.repeat([noise, _PENDING_NOISE * amplitude], [len(x), len(pending)])
+        noises[: len(x)] += self.known_noise
         covariance = self._covariance(known, known)[0] + np.diag(noises)
         whitening = linalg.whitening_matrix(covariance)
         cross = self._covariance(known, self._columns(np.vstack([pending, queries])))[0]
@@ -72,7 +74,8 @@ class GaussianProcess:
         """Rasmussen and Williams's gradient of the log marginal likelihood, in the logs."""
         columns, weights, noise = self._columns(x), self.learnt.weights, self.learnt.noise
         signal, slopes = self._covariance(columns, columns)
-        precision = linalg.lower_gram(linalg.whitening_matrix(signal + noise * np.eye(len(y))))
+        covariance = signal + (noise + self.known_noise) * np.eye(len(y))
+        precision = linalg.lower_gram(linalg.whitening_matrix(covariance))
         alpha = times(precision, y)
         by_covariance = (np.outer(alpha, alpha) - precision) / 2
         by_distance = by_covariance * slopes

@@ -4,12 +4,15 @@ import json
 import numbers
 import os
 from collections.abc import Mapping
+from contextlib import suppress
+from itertools import filterfalse
 from typing import Any
 
-from .._checkpoint.identity import Identity
+from .._checkpoint.identity import Identity, stored_seed
 from .._checkpoint.journal import Path
+from .._checkpoint.marks import Suspects, is_mark
 from .._checkpoint.replay import Entry
-from .._core.request import Outcome
+from .._core.request import Outcome, Request
 from .._method.method import Method
 from ._folds import Folds, pack_folds, unpack_folds
 from ._space import Candidate, SearchSpace
@@ -60,13 +63,14 @@ class SearchCheckpoint:
         self._space, self._initial = space, initial
         defaults = {"seed": f"{seed:032x}", "folds": pack_folds(folds)}
         self._journal = identity.open(_find_file(path, identity), _KIND, defaults, stacklevel=5)
-        self.seed = int(self._journal.header["seed"], 16)
+        self.seed = stored_seed(self._journal)
         self.folds = unpack_folds(self._journal.header["folds"])
+        self.suspects = Suspects(self._journal, self._name_fit)
 
     def read(self) -> list[Entry]:
         """Return the trials that earlier runs finished, each as the detail of an outcome."""
         entries = {}
-        for stored in map(json.loads, self._journal.records):
+        for stored in map(json.loads, filterfalse(is_mark, self._journal.records)):
             candidate, outcome = self._decode(stored), Outcome(None)
             outcome.detail = Trial(candidate, stored["folds"])
             entries[candidate] = Entry(candidate, outcome)
@@ -76,11 +80,26 @@ class SearchCheckpoint:
         entry = {**self._encode(trial.candidate), "folds": trial.folds}
         self._journal.append(json.dumps(entry).encode())
 
+    def note_started(self, fits: list[Request]) -> None:
+        self._note(self.suspects.start(fits))
+
+    def note_ended(self, fits: list[Request]) -> None:
+        self._note(self.suspects.clear(fits))
+
     def sync(self) -> None:
         self._journal.sync()
 
     def close(self) -> None:
+        self._note(self.suspects.clear_all())
         self._journal.close()
+
+    def _note(self, marks: list[bytes]) -> None:
+        if marks:
+            with suppress(OSError):  # a disk that is full is reported with the next trial
+                self._journal.append(*marks)
+
+    def _name_fit(self, fit: Request) -> bytes:
+        return json.dumps([self._encode(fit.point.candidate), fit.point.fold]).encode()
 
     def _encode(self, candidate: Candidate) -> dict[str, Any]:
         if candidate in self._initial:  # its values may be of any kind

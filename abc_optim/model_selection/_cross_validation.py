@@ -1,85 +1,109 @@
-"""Fitting candidates on every fold, through joblib."""
+"""The job that workers are sent: fitting one candidate on one fold."""
 
-import math
+import os
+import threading
 import traceback
-from collections.abc import Callable, Iterator
-from typing import Any
+import warnings
+from contextlib import ExitStack
+from time import perf_counter
+from typing import Any, ClassVar, NamedTuple
 
-from joblib import effective_n_jobs
+import joblib
+import sklearn
 from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
 
-from ._callbacks import Task
+from .._core.request import Outcome, Purpose, Status
+from .._problem.failure import Failure
 from ._folds import Folds
 from ._names import accepts
 from ._sklearn import fit_and_score
 from ._space import Candidate
-from ._trial import FoldResult, Trial, by_metric
+from ._trial import FoldResult, by_metric
 
 
-def open_workers(n_jobs: int | None, pre_dispatch: int | str, has_deadline: bool) -> Any:
-    """Return a Parallel that gives results as they finish, if its backend can."""
-    queue = {"pre_dispatch": pre_dispatch}
-    if has_deadline:  # a fit that is queued cannot be taken back
-        limit = int(pre_dispatch) if str(pre_dispatch).isdigit() else math.inf
-        queue = {"pre_dispatch": int(min(limit, count_workers(n_jobs))), "batch_size": 1}
-    try:
-        return Parallel(n_jobs, return_as="generator_unordered", **queue)
-    except ValueError:
-        return Parallel(n_jobs, **queue)
+class Fit(NamedTuple):
+    row: int
+    fold: int
+    candidate: Candidate
+    hooks: dict[str, Any]  # for scikit-learn's callbacks
 
 
-def count_workers(n_jobs: int | None) -> int:
-    return max(effective_n_jobs(n_jobs), 1)
+class CrossValidation:
+    """`options` are the arguments of fit_and_score that all fits share.
 
+    The detail of an outcome is the fold's result, unless it has a failure, which ends the search.
+    """
 
-class CrossValidator:
-    """`options` are the arguments of fit_and_score that all fits share."""
+    UNSENDABLE: ClassVar[str] = (
+        "The estimator, the scorer, the data or a fit parameter cannot be pickled, so it cannot go "
+        "to another process: {error}. Leave out n_jobs and timeout, or use joblib's threading "
+        "backend."
+    )
 
     def __init__(
-        self, workers: Any, task: Task, folds: Folds, n_candidates: int, **options: Any
+        self, folds: Folds, n_candidates: int | None, timeout: float | None, **options: Any
     ) -> None:
-        self._workers, self._task, self._folds = workers, task, folds
-        self._n_candidates, self._options = n_candidates, options
+        self._folds, self._n_candidates, self._timeout = folds, n_candidates, timeout
+        self._options = options
+        self._config, self._filters = sklearn.get_config(), list(warnings.filters)
+        self._process, self._thread = os.getpid(), threading.get_ident()
 
-    def run(
-        self, candidates: dict[int, Candidate], may_start: Callable[[], bool]
-    ) -> Iterator[Trial]:
-        """Yield each trial as it finishes. The candidates are keyed by their row in the results."""
-        n_folds = len(self._folds)
-        hooks = {
-            (row, fold): self._task.hooks_for_fit(row * n_folds + fold)
-            for row in candidates
-            for fold in range(n_folds)
+    def evaluate(self, point: Fit, purpose: Purpose) -> Outcome:
+        started, (train, test) = perf_counter(), self._folds[point.fold]
+        try:
+            with self._as_at_home():
+                result = _fit_fold(
+                    train=train,
+                    test=test,
+                    parameters=point.candidate.params,
+                    candidate_progress=(point.row, self._n_candidates),
+                    split_progress=(point.fold, len(self._folds)),
+                    **point.hooks,
+                    **self._options,
+                )
+        except Exception as error:
+            return Outcome(None, status=Status.FAILED, failure=Failure(error, is_fatal=True))
+        outcome = Outcome(None, duration=perf_counter() - started)
+        outcome.detail = result
+        return outcome
+
+    def checked(self, outcome: Outcome) -> Outcome:
+        return outcome
+
+    def name(self, point: Fit) -> str:
+        return f"The fit with {point.candidate.params}"
+
+    def lost(self, point: Fit, purpose: Purpose, status: Status, error: Exception) -> Outcome:
+        if self._options["error_score"] == "raise":
+            return Outcome(None, status=status, failure=Failure(error, is_fatal=True))
+        result = {
+            "fit_error": f"{type(error).__name__}: {error}\n",
+            "fit_time": float(self._timeout or 0) if status is Status.TIMED_OUT else 0.0,
+            "score_time": 0.0,
+            "lost": True,
         }
+        outcome = Outcome(None, status=status)
+        outcome.detail = _with_plain_scores(result, self._options)
+        return outcome
 
-        def jobs() -> Iterator[Any]:
-            for row, candidate in candidates.items():
-                if not may_start():
-                    return
-                for fold, (train, test) in enumerate(self._folds):
-                    yield delayed(_fit_fold)(
-                        train=train,
-                        test=test,
-                        parameters=candidate.params,
-                        candidate_progress=(row, self._n_candidates),
-                        split_progress=(fold, n_folds),
-                        **hooks[row, fold],
-                        **self._options,
-                    )
-
-        finished: dict[int, dict[int, FoldResult]] = {row: {} for row in candidates}
-        for row, fold, result in self._workers(jobs()):
-            finished[row][fold] = result
-            if len(finished[row]) == n_folds:
-                yield Trial(candidates[row], [finished[row][each] for each in range(n_folds)])
+    def _as_at_home(self) -> ExitStack:
+        """Bring the caller's settings to a worker, as scikit-learn's own Parallel does."""
+        stack, is_other_process = ExitStack(), os.getpid() != self._process
+        if is_other_process or threading.get_ident() != self._thread:
+            stack.enter_context(sklearn.config_context(**self._config))
+            # Or an estimator's own n_jobs would start processes in every worker.
+            stack.enter_context(joblib.parallel_config(backend="threading"))
+        if is_other_process:
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filters = self._filters.copy()
+        return stack
 
 
 class _ErrorScore(float):
     """Comes back from a scorer that raised, and can be told from a true score that equals it."""
 
 
-def _fit_fold(estimator: Any, **options: Any) -> tuple[int, int, FoldResult]:
+def _fit_fold(estimator: Any, **options: Any) -> FoldResult:
     if options["error_score"] != "raise":
         options["error_score"] = _ErrorScore(options["error_score"])
     try:
@@ -92,10 +116,14 @@ def _fit_fold(estimator: Any, **options: Any) -> tuple[int, int, FoldResult]:
     tested = by_metric(result.get("test_scores", {}))
     if unscored := [str(name) for name, score in tested.items() if type(score) is _ErrorScore]:
         result["unscored"] = unscored
+    return _with_plain_scores(result, options)
+
+
+def _with_plain_scores(result: FoldResult, options: dict[str, Any]) -> FoldResult:
     for side in ["test_scores"] + ["train_scores"] * options["return_train_score"]:
         scores = result.get(side, options["error_score"])
         is_several = isinstance(scores, dict)
         result[side] = (
             {str(k): float(v) for k, v in scores.items()} if is_several else float(scores)
         )
-    return options["candidate_progress"][0], options["split_progress"][0], result
+    return result

@@ -43,7 +43,7 @@ class Choices:
         numbers = to_numbers(self.values)
         order = np.argsort(numbers, kind="stable")  # NaN goes last
         n = len(order) - np.count_nonzero(np.isnan(numbers))
-        self._numbers = numbers[order[:n]]
+        self.numbers = numbers[order[:n]]
         self._cells = order if indices is None else np.array(indices)[order]
         widths = np.broadcast_to(
             1 / len(order) if weights is None else weights[order] / weights.sum(), len(order)
@@ -53,11 +53,11 @@ class Choices:
 
         self.unordered = n < 2
         self.categorical = [False] * int(n > 1) + [True] * int(n < len(order))
-        self._are_counts = n > 1 and _are_counts(self._numbers, widths[:n])
+        self._are_counts = n > 1 and _are_counts(self.numbers, widths[:n])
 
     def features(self, fractions: Array) -> Array:
         """Return a column for the place among the numbers, and one for the category."""
-        cells, n = self.cell_at(fractions), len(self._numbers)
+        cells, n = self.cell_at(fractions), len(self.numbers)
         columns = [
             cells.clip(min=n - 1) if is_category else np.where(cells < n, self._places(cells), 0.5)
             for is_category in self.categorical
@@ -72,10 +72,10 @@ class Choices:
 
     def locate(self, value: Any) -> float | None:
         """Return the coordinate of this value or of the nearest number, if there is one."""
-        n = len(self._numbers)
+        n = len(self.numbers)
         if is_number(value) and n:
-            cell = min(int(np.searchsorted(self._numbers, value)), n - 1)
-            below, above = self._numbers[[max(cell - 1, 0), cell]].tolist()
+            cell = min(int(np.searchsorted(self.numbers, value)), n - 1)
+            below, above = self.numbers[[max(cell - 1, 0), cell]].tolist()
             is_below = cell > 0 and float(value) - below <= above - float(value)
             return float(self.centres[cell - is_below])
         if (index := self.find(value)) is None or is_number(value):
@@ -83,11 +83,18 @@ class Choices:
         cell = n + int(np.searchsorted(self._cells[n:], index))
         return float(self.centres[cell]) if cell < len(self._cells) else None
 
+    def quantile_of(self, number: float) -> float:
+        """Return a number's place among the numbers, from 0 for the least to 1 for the greatest."""
+        if not self.numbers[0] < number < self.numbers[-1]:
+            return float(number > self.numbers[0])
+        places = self.centres[: len(self.numbers)] / self._ends[len(self.numbers) - 1]
+        return float(np.interp(number, self.numbers, places))
+
     def find(self, value: Any) -> int | None:
         """Return the index of the choice that a user means by this value, as 1.0 by 1."""
         key = identity(value)
         if is_number(value) and key not in self._indices:
-            first, end = (np.searchsorted(self._numbers, value, side) for side in ("left", "right"))
+            first, end = (np.searchsorted(self.numbers, value, side) for side in ("left", "right"))
             equals = [self._note(index) for index in self._cells[first:end].tolist()]
             return self._indices.get(key, equals[0] if equals else None)
         while key not in self._indices and self._n_read < len(self.given):
@@ -108,13 +115,13 @@ class Choices:
         return self.given[self._note(code[0])] if isinstance(code, list) else self.own(code)
 
     def _places(self, cells: NDArray[np.intp]) -> Array:
-        last = len(self._numbers) - 1
+        last = len(self.numbers) - 1
         if not self._are_counts:
             return self.centres[cells] / self._ends[last]
         # For a depth or a leaf size, 1 differs from 2 far more than 39 does from 40.
-        first, second, highest = self._numbers[[0, 1, last]]
+        first, second, highest = self.numbers[[0, 1, last]]
         unit = first or second  # counts from 0 are moved up by one step
-        logs = np.log1p((self._numbers[cells.clip(max=last)] - first) / unit)
+        logs = np.log1p((self.numbers[cells.clip(max=last)] - first) / unit)
         ends = self.centres[[0, last]] / self._ends[last]
         return np.interp(logs, [0, np.log1p((highest - first) / unit)], ends)
 
@@ -177,13 +184,13 @@ class Quantiles:
         quantile_of: Callable[[float], float],
         signature: Any,
     ) -> None:
-        self.value_at, self._quantile_of, self.signature = value_at, quantile_of, signature
+        self.value_at, self.quantile_of, self.signature = value_at, quantile_of, signature
 
     def features(self, fractions: Array) -> Array:
         return fractions[:, np.newaxis]
 
     def locate(self, value: Any) -> float | None:
-        return float(self._quantile_of(value)) if is_number(value) else None
+        return float(self.quantile_of(value)) if is_number(value) else None
 
     def own(self, value: Any) -> Any:
         return value

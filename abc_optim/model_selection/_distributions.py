@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Collection, Mapping, Set
 from contextlib import suppress
 from itertools import count
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from ._dimensions import Choices, Dimension, Quantiles, Sample
+from ._foreign import refuse_foreign_range
 from ._values import is_number, to_numbers
 
 _MAX_LISTED = 10_000  # integers; a wider range is searched in its quantiles
@@ -21,8 +23,13 @@ _PROBES = (0.0137, 0.1931, 0.4793, 0.7717, 0.9859)
 
 
 def read_dimension(name: str, given: Any) -> Dimension:
-    if hasattr(given, "rvs"):
+    refuse_foreign_range(name, given)
+    is_variable = _is_random_variable(given)
+    if is_variable or hasattr(given, "rvs"):
         try:
+            if is_variable:
+                frozen = _as_frozen(given)
+                return _by_formula(frozen) or _by_draws(frozen)
             if not _draws_by_formula(given):
                 return _by_own_draws(given)
             return _by_formula(given) or _by_draws(given)
@@ -42,6 +49,24 @@ def read_dimension(name: str, given: Any) -> Dimension:
     if isinstance(given, range) and given[_MAX_LISTED:]:
         return _by_index(given)
     return Choices(given if isinstance(given, list) else list(given))
+
+
+def _is_random_variable(given: Any) -> bool:
+    """Tell whether it is of SciPy's newer kind, such as ``stats.Uniform(a=0, b=1)``."""
+    return hasattr(given, "icdf") and hasattr(given, "sample") and not hasattr(given, "rvs")
+
+
+def _as_frozen(variable: Any) -> Any:
+    """Give a random variable the methods of a frozen distribution."""
+    # Continuous ones have a pmf too, and SciPy does not export the base classes.
+    is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(variable).__mro__)
+
+    def rvs(random_state: np.random.RandomState) -> Any:
+        draw = np.asarray(variable.sample(rng=random_state.randint(2**31)))[()]
+        return int(draw) if is_discrete else draw
+
+    methods = {"ppf": variable.icdf, "cdf": variable.cdf, "support": variable.support, "rvs": rvs}
+    return SimpleNamespace(**methods, **({"pmf": variable.pmf} if is_discrete else {}))
 
 
 def _draws_by_formula(given: Any) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from .._core.checks import suggest
-from ._space import Candidate, SearchSpace, count_misfits
+from ._space import Candidate, SearchSpace
 
 
 def read_initial(given: Any, space: SearchSpace) -> list[Candidate]:
@@ -27,12 +27,10 @@ def _place(setting: Any, space: SearchSpace) -> Candidate:
                 f"initial_params sets {name!r}, which is not in param_distributions. "
                 f"{suggest(name, names)}"
             )
-    fitting = [i for i, branch in enumerate(space.branches) if setting.keys() <= branch.keys()]
-    if not fitting:
+    branch = space.branches[index := space.place(dict(setting)).branch]
+    if not setting.keys() <= branch.keys():
         raise ValueError(
             f"initial_params sets {sorted(setting)} together, but no one dict in "
             "param_distributions has all of these."
         )
-    index = min(fitting, key=lambda i: count_misfits(setting, space.branches[i]))
-    branch = space.branches[index]
     return Candidate({name: branch[name].own(setting[name]) for name in sorted(setting)}, index)

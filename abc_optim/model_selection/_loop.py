@@ -1,102 +1,183 @@
-"""The driver's policy for ABCSearchCV: propose a batch, recall or cross-validate it, learn."""
+"""The driver's policy for ABCSearchCV: give each free worker a fit, and learn from the results."""
 
 import math
 from collections.abc import Callable
 from time import monotonic
-from typing import Any
+
+import numpy as np
 
 from .._checkpoint.replay import Replay
 from .._core.request import Request
+from .._core.types import Array
+from ._attempt import Attempt
 from ._checkpoint import SearchCheckpoint
-from ._cross_validation import CrossValidator
+from ._fits import RunningFits
 from ._proposer import Proposer
-from ._space import Candidate
-from ._trial import Trial, check_metrics
+from ._pruning import FoldModel
+from ._trial import FoldResult, Trial, check_metrics, mean_of
+from ._watch import Watch
+from ._window import Window
+
+_MAX_GAPS = 256  # candidates in flight that a record may lack and still be followed
 
 
 class Tuning:
-    """`judge` gives the score that steers the search, and `bar` is a tqdm bar or None."""
+    """`judge` gives a trial's scores by fold in the metric that steers the search."""
 
     def __init__(
         self,
         proposer: Proposer,
-        validator: CrossValidator,
-        judge: Callable[[Trial], float],
+        window: Window,
+        fits: RunningFits,
+        watch: Watch,
+        judge: Callable[[Trial], Array],
         *,
+        prune: bool,
         record: SearchCheckpoint | None,
         deadline: float,
-        bar: Any,
     ) -> None:
-        self._proposer, self._validator, self._judge = proposer, validator, judge
-        self._record, self._deadline, self._bar = record, deadline, bar
+        self._proposer, self._window, self._fits, self._watch = proposer, window, fits, watch
+        self._judge, self._prune, self._record, self._deadline = judge, prune, record, deadline
         self._replay = Replay(record.read() if record else ())
-        self._rows: list[Candidate] = []
-        self._finished: dict[Candidate, Trial] = {}
+        self._open: list[Attempt] = []  # those that have ended stay until it is their turn
+        self._rows: list[tuple[Request, Trial]] = []
+        self._n_told, self._total = 0, proposer.total
+        self._model: FoldModel | None = None
         self._metrics: list[str] | None = None
-        self._has_started = False
-        self._best = -math.inf
 
     def trials(self) -> list[Trial]:
-        """Return the finished trials, as they were proposed or, for a whole grid, in its order."""
-        finished = dict.fromkeys(row for row in self._rows if row in self._finished)
-        return [self._finished[row] for row in self._proposer.arrange(finished)]
+        """Return the finished trials, in the order of the rows or of the grid they complete."""
+        trials = [trial for _, trial in self._rows]
+        if not self._watch.has_stopped:
+            trials += [each.trial for each in self._open if each.trial]
+        finished = {trial.candidate: trial for trial in trials}
+        return [finished[each] for each in self._proposer.arrange(finished)]
 
     def run(self) -> None:
-        while batch := self._proposer.ask(self._is_late):
-            self._evaluate(batch := self._with_stranded(batch))
-            is_time_up = any(request.key not in self._finished for request in batch)
-            if is_time_up or len(self._rows) == self._proposer.total:
-                break
-            for request in batch:  # in this order, however the workers finished
-                self._proposer.tell(request, self._judge(self._finished[request.key]))
+        self._recall()
+        while not self._watch.has_stopped and self._start_fits():
+            for attempt, fold, result in self._fits.wait():
+                self._take(attempt, fold, result)
+            self._add_rows()
+        self._open = [each for each in self._open if each.trial]  # time ran out for the others
+        self._add_rows()
         if self._record:
             self._record.sync()
 
-    def _with_stranded(self, batch: list[Request]) -> list[Request]:
-        """If the search has left the record's path, put the rest of the record into this batch.
+    def _recall(self) -> None:
+        """Follow the record's path; if the search leaves it, take the rest of the record as it is.
 
-        That happens with another batch_size, or after a release that searches differently.
+        That happens with another batch_size, if times steer the search, or in another release.
         """
         replay, proposer = self._replay, self._proposer
-        fresh = [request for request in batch if not replay.has_unclaimed(request.key)]
-        is_on_path = not fresh or len(batch) - len(fresh) == replay.n_unclaimed
         # The path through a grid that the record completes would change nothing.
-        if is_on_path and not (proposer.covers_grid and replay.n_unclaimed >= proposer.total):
-            return batch
-        proposed = {request.key: request for request in batch}
-        stranded = [
-            entry.outcome.detail.candidate for entry in replay.entries if not entry.is_claimed
-        ]
-        recorded = [proposed.get(each) or proposer.request(each) for each in stranded]
-        return (recorded + fresh)[: proposer.total - len(self._rows)]
+        if not (proposer.covers_grid and replay.n_unclaimed >= self._total):
+            while replay.n_unclaimed and self._may_be_on_path() and self._choose():
+                self._add_rows()
+        if replay.n_unclaimed and not self._watch.has_stopped:
+            fresh = [each.request for each in self._open if not each.has_results]
+            self._open = [each for each in self._open if each.has_results]
+            stranded = [
+                proposer.request(each.outcome.detail.candidate)
+                for each in replay.entries
+                if not each.is_claimed
+            ]
+            for request in (stranded + fresh)[: self._total - self._n_chosen]:
+                self._begin(request)
+            self._add_rows()
 
-    def _evaluate(self, batch: list[Request]) -> None:
-        fresh = {}
-        for request in batch:
-            if entry := self._replay.claim(request.key):
-                self._finish(entry.outcome.detail)
-            else:
-                fresh[len(self._rows)] = request.key
-            self._rows.append(request.key)
-        for trial in self._validator.run(fresh, self._may_start) if fresh else ():
-            self._finish(trial)
+    def _may_be_on_path(self) -> bool:
+        """A record lacks the candidates that were in flight. Only a window can tell which."""
+        has_order = self._window.is_ordered or self._n_chosen < self._proposer.n_design
+        return not self._watch.has_stopped and len(self._open) < (_MAX_GAPS if has_order else 1)
+
+    @property
+    def _n_chosen(self) -> int:
+        return len(self._rows) + len(self._open)
+
+    def _start_fits(self) -> bool:
+        """Give the free workers their fits, and tell whether there is any to wait for."""
+        while self._fits.has_room and (attempt := self._next_to_fit()):
+            self._fits.start(attempt)
+        unfinished = [each for each in self._open if not each.trial]
+        if self._is_late() and not self._needs_a_result():
+            return any(not each.unstarted for each in unfinished)
+        return bool(unfinished) or not (self._fits.has_room or self._n_chosen >= self._total)
+
+    def _next_to_fit(self) -> Attempt | None:
+        """A fold that may prove needless is started only by a worker with nothing else to do."""
+        if self._is_late():
+            if not self._needs_a_result():
+                return None
+            oldest = self._open[0] if self._open else self._choose()
+            return oldest if oldest and oldest.unstarted else None
+        if attempt := next((each for each in self._open if each.is_ready), None):
+            return attempt
+        if self._choose():
+            return self._next_to_fit()  # choosing takes time
+        return next((each for each in self._open if each.unstarted), None)
+
+    def _is_late(self) -> bool:
+        return monotonic() >= self._deadline
+
+    def _needs_a_result(self) -> bool:
+        scores = (mean_of(self._judge(each.trial)) for each in self._open if each.trial)
+        return self._watch.lacks_a_result and not any(map(math.isfinite, scores))
+
+    def _choose(self) -> Attempt | None:
+        """Begin a new candidate, if the budget and the window allow one."""
+        n_needed = self._window.n_needed(self._n_chosen)
+        if self._n_chosen >= self._total or n_needed > len(self._rows):
+            return None
+        self._tell(n_needed)
+        n_rounds = math.ceil(self._fits.n_folds / (1 if self._prune else self._fits.width))
+        if request := self._proposer.ask((self._deadline - monotonic()) / n_rounds):
+            return self._begin(request)
+        self._total = self._n_chosen
+        return None
+
+    def _begin(self, request: Request) -> Attempt:
+        attempt = Attempt(request, self._n_chosen, self._fits.n_folds, self._prune)
+        attempt.model = self._model
+        self._open.append(attempt)
+        if entry := self._replay.claim(request.key):
+            attempt.reuse(trial := entry.outcome.detail)
+            if self._prune or not trial.is_pruned:
+                self._end(attempt, trial)
+        return attempt
+
+    def _take(self, attempt: Attempt, fold: int, result: FoldResult) -> None:
+        if not self._window.is_ordered:
+            attempt.model = self._model
+        if not attempt.trial and (trial := attempt.take(fold, result, self._judge)):
+            self._end(attempt, trial)
             if self._record:
                 self._record.append(trial)
 
-    def _may_start(self) -> bool:
-        """The first candidate always may, so that there is a result."""
-        is_first, self._has_started = not (self._has_started or self._finished), True
-        return is_first or monotonic() < self._deadline
-
-    def _is_late(self) -> bool:
-        """Recorded candidates are recalled whatever the time."""
-        return not self._replay.n_unclaimed and monotonic() >= self._deadline
-
-    def _finish(self, trial: Trial) -> None:
+    def _end(self, attempt: Attempt, trial: Trial) -> None:
         self._metrics = check_metrics(trial, self._metrics)
-        self._finished[trial.candidate] = trial
-        if (score := self._judge(trial)) > self._best:
-            self._best = score
-        if self._bar is not None:
-            self._bar.set_postfix_str(f"best={self._best:.6g}", refresh=False)
-            self._bar.update()
+        attempt.trial = trial
+        attempt.unstarted.clear()
+
+    def _add_rows(self) -> None:
+        """Make rows of the candidates that have ended, in the order chosen if that is fixed."""
+        for attempt in self._open.copy():
+            if self._watch.has_stopped or (self._window.is_ordered and not attempt.trial):
+                break
+            if trial := attempt.trial:
+                self._rows.append((attempt.request, trial))
+                self._open.remove(attempt)
+                self._watch.see(trial, mean_of(self._judge(trial)))
+        if not self._window.is_ordered:
+            self._tell(len(self._rows))
+
+    def _tell(self, n_rows: int) -> None:
+        for request, trial in self._rows[self._n_told : n_rows]:
+            scores = self._judge(trial)
+            estimate = mean_of(scores), 0.0
+            if trial.is_pruned and self._model:
+                estimate = self._model.estimate_pruned(scores)
+            elif self._prune and np.isfinite(scores).all():
+                self._model = FoldModel([*(self._model.references if self._model else ()), scores])
+            self._proposer.tell(request, *estimate, seconds=trial.seconds_per_fit())
+            self._n_told += 1

@@ -1,7 +1,8 @@
 """Which candidates to fit next."""
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator
+import sys
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -13,8 +14,13 @@ from .._method.plan import Plan
 from .._method.screened import N_FIRST_POINTS
 from .._run.cache import EvaluationCache
 from .._run.driver import Driver
+from .._solvers.screening.screened_colony import ScreenedColony
+from ._cost import CostModel
 from ._space import Candidate, SearchSpace
 
+UNLIMITED = sys.maxsize  # candidates
+
+_N_CHEAP_POINTS = 4  # fitted, with the constants of _cost.py
 _N_REDRAWS = 200  # before the grid is walked for a candidate that is left
 _MAX_COUNTED = 10_000  # settings; in a larger grid, those that two dicts share count twice
 
@@ -29,11 +35,11 @@ class _CandidateCache(EvaluationCache):
 
 
 class Proposer:
-    """Hands out at most `n_iter` distinct candidates: the user's own, then the colony's.
+    """Hands out distinct candidates: the user's own, then the colony's.
 
-    A grid that the budget covers is searched too, as time or Ctrl-C may cut it short. Its
-    batches are `n_parallel` wide by default, and its second half is one batch, with no model.
-    The key of each request is its candidate.
+    `total` is the most that are wanted. With no `n_iter`, it weighs their gain against their cost.
+    A grid that the budget covers is searched too, as time or Ctrl-C may cut it short; but its
+    second half is taken in order, with no model. The key of each request is its candidate.
     """
 
     def __init__(
@@ -43,45 +49,39 @@ class Proposer:
         seed: int,
         *,
         initial: list[Candidate],
-        n_iter: int,
-        batch_size: int | None,
-        n_parallel: int = 1,
+        n_iter: int | None,
     ) -> None:
         self._space, self._initial = space, initial
         self._rng = np.random.default_rng([seed, 1])  # apart from the colony's stream
-        n_design = max(N_FIRST_POINTS, plan.n_sources, 2 * space.n_branches)
-        design = space.draw_design(n_design, self._rng)
-        tracker, cache = (
-            replace(plan, init=design, encoding=space).start_search(seed),
-            _CandidateCache(space),
-        )
+        self._cost = CostModel(space) if n_iter is None else None
+        n_first = _N_CHEAP_POINTS if self._cost else max(N_FIRST_POINTS, plan.n_sources)
+        design = space.draw_design(max(n_first, 2 * space.n_branches), self._rng)
+        design = self._cost.cheapen(design) if self._cost else design
+        tracker = replace(plan, init=design, encoding=space).start_search(seed)
+        assert isinstance(tracker.search, ScreenedColony)
+        self._selector = tracker.search.surrogate
+        self._selector.log_cost = self._cost.log_cost if self._cost else None
+        cache = _CandidateCache(space)
         self._driver, self._seen = Driver(tracker, cache), cache.scores
         self._listed, self._walk = iter(initial), space.walk()
+        self.n_design = len(initial) + len(design)
+        self._n_undrawn, self._n_sources_missing = len(design), plan.n_sources
+        self._early: dict[Candidate, int] = {}  # the selector's numbers for those that it expects
 
+        n_iter = n_iter or UNLIMITED
         n_settings = self._count_settings() if space.size <= n_iter else math.inf
         self.covers_grid = n_settings <= n_iter
-        self.total = self._n_guided = int(min(n_iter, n_settings))
-        self._next_size = batch_size or len(initial) + n_design
-        self._batch_size = batch_size or 1
-        if self.covers_grid:
-            self._n_guided = self.total // 2 if self.total > n_design else 0
-            self._batch_size = batch_size or n_parallel
-            self._next_size = max(self._next_size, self._batch_size)
+        self.total = self.n_guided = int(min(n_iter, n_settings))
+        if self.covers_grid and not self._cost:
+            self.n_guided = self.total // 2 if self.total > len(design) else 0
 
-    def ask(self, is_late: Callable[[], bool] = lambda: False) -> list[Request]:
-        """Return the next batch, which is empty once the budget or the space is used up."""
-        size = self.total - len(self._seen)
-        if len(self._seen) < self._n_guided:
-            size = min(size, self._next_size)
-        else:
-            self._listed = chain(self._listed, self._walk)
-        self._next_size = self._batch_size
-        batch: list[Request] = []
-        while len(batch) < size and (request := self._first_new(self._listed) or self._propose()):
-            batch.append(request)
-            if is_late():
-                break
-        return batch
+    def ask(self, seconds_left: float = math.inf) -> Request | None:
+        """Return None once the space is used up. `seconds_left` is for each of its fits."""
+        if len(self._seen) >= self.n_guided:
+            return self._first_new(self._listed) or self._first_new(self._walk) or self._propose()
+        if self._cost:
+            self._cost.seconds_left = seconds_left
+        return self._first_new(self._listed) or self._propose_early() or self._propose()
 
     def request(self, candidate: Candidate) -> Request:
         """Return a request for a candidate that the colony did not propose."""
@@ -93,14 +93,32 @@ class Proposer:
             return list(finished)
         return list(dict.fromkeys(chain(self._everything(), finished)))
 
-    def tell(self, request: Request, score: float) -> None:
-        """Take a score, which is NaN for a failure."""
+    def tell(
+        self, request: Request, score: float, standard_error: float = 0, seconds: float = 0
+    ) -> None:
+        """Take a score, which is NaN for a failure, and a fit's seconds, which are 0 if unknown."""
         position = request.point if request.proposal else self._space.locate(request.key)
         outcome = Outcome(position, -score)
+        self._selector.visited.withdraw(self._early.pop(request.key, 0))
         self._driver.record(outcome, request.key)
         self._driver.observe(request, outcome)
+        if position is not None:
+            self._n_sources_missing -= 1
+            self._selector.set_latest_error(standard_error)
+            if self._cost and seconds:
+                self._cost.learn(position, seconds)
+
+    def _propose_early(self) -> Request | None:
+        """Until each source has a result the colony draws at random, and the model does better."""
+        if self._n_undrawn > 0 or self._n_sources_missing <= 0:
+            return None
+        position = self._selector.choose_without_moves()
+        if request := self._first_new([self._space.candidate_at(position)]):
+            self._early[request.key] = self._selector.visited.expect(position)
+        return request
 
     def _propose(self) -> Request | None:
+        self._n_undrawn -= 1
         while (request := self._driver.propose(force=True)) is None:
             pass
         if not request.is_repeat:

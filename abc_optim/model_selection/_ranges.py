@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ._foreign import write_range
 from ._space import list_spaces
 from ._values import is_number
 
@@ -32,11 +33,11 @@ def _suggest_distribution(given: Any) -> str | None:
     prior = rest[0].lower().replace("_", "-") if rest and isinstance(rest[0], str) else ""
     if rest and prior not in _IS_LOGARITHMIC:
         return None
-    calls = []
-    if isinstance(low, int | np.integer) and isinstance(high, int | np.integer):
-        if high == low + 1 and not rest:  # the range would be the same two values
-            return None
-        calls.append(f"scipy.stats.randint({low}, {high + 1})")
-    if low > 0 and _IS_LOGARITHMIC.get(prior, high >= 10 * low):
-        calls.append(f"scipy.stats.loguniform({low}, {high})")
-    return " or ".join(calls) or f"scipy.stats.uniform(loc={low}, scale={high - low:.12g})"
+    is_whole = isinstance(low, int | np.integer) and isinstance(high, int | np.integer)
+    if is_whole and high == low + 1 and not rest:  # the range would be the same two values
+        return None
+    is_log = low > 0 and _IS_LOGARITHMIC.get(prior, high >= 10 * low)
+    call = write_range(low, high, is_whole=is_whole, is_log=is_log and not is_whole)
+    if is_whole and is_log:  # the ends of a real number such as C may be whole too
+        call += f" or {write_range(low, high, is_whole=False, is_log=True)}"
+    return call

@@ -3,38 +3,47 @@
 import math
 import os
 import warnings
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, closing, nullcontext, suppress
 from numbers import Integral, Real
 from time import monotonic
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from joblib import effective_n_jobs
 from sklearn.base import clone, is_classifier
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import check_cv
 from sklearn.utils import indexable
+from sklearn.utils.validation import check_is_fitted
 
 from .._checkpoint.journal import Path
 from .._core.checks import draw_seed
 from .._core.public import pickled_as
-from .._core.types import Seed
+from .._core.types import Array, Seed
 from .._method.catalog import find_method
 from .._method.method import Method
 from .._method.plan import make_plan
 from .._run.progress import open_bar
+from .._workers import check_timeout, choose_workers
 from . import _sklearn
 from ._callbacks import Task
 from ._checkpoint import SearchCheckpoint, describe_search
-from ._cross_validation import CrossValidator, count_workers, open_workers
+from ._cross_validation import CrossValidation
+from ._fits import RunningFits
 from ._folds import draw_folds
 from ._initial import read_initial
 from ._loop import Tuning
 from ._names import check_names
-from ._proposer import Proposer
+from ._proposer import UNLIMITED, Proposer
 from ._ranges import check_ranges
-from ._sklearn import BaseSearchCV, Interval
+from ._results import Results, list_metrics
+from ._sklearn import BaseSearchCV, Interval, StrOptions
 from ._space import SearchSpace
+from ._summary import Summary, summarize
 from ._trial import Trial, fold_results, metric_names
+from ._watch import Watch
+from ._window import Window
 
 _SET_BY_SOME_FITS = (
     "best_estimator_",
@@ -42,6 +51,7 @@ _SET_BY_SOME_FITS = (
     "best_params_",
     "best_score_",
     "feature_names_in_",
+    "pruned_",
     "refit_time_",
 )
 # Every method that the search passes on to the best estimator reads the first of these.
@@ -64,21 +74,35 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         For each parameter name, a `scipy.stats` distribution, any object with an ``rvs`` method,
         or a list, tuple, range or array of choices. Numbers are searched in order and other
         choices as categories. Each candidate comes from one dict of a list.
-    n_iter : int, default 50
+    n_iter : int or None, default 50
         The number of candidates; scikit-learn's default is 10. A finite space that is no larger
-        is evaluated whole, the most promising settings first.
+        is evaluated whole, the most promising settings first. With None, `max_time` is the only
+        budget: the search starts with cheap candidates, learns what a fit costs, and weighs gain
+        against cost. Fit times then steer it, so it does not repeat exactly.
     method : str or Method, default "auto"
         The colony whose moves are screened: any name in `METHODS`, or a `Method`.
-    batch_size : int, optional
-        How many candidates are chosen together and fitted at once. By default that is the whole
-        first design, then one at a time. To fill many cores, give the number of cores divided by
-        the number of folds.
+    batch_size : int or "auto", optional
+        By default, candidate k is chosen while about k / 8 are in flight, whatever
+        `n_jobs` is. "auto" keeps every worker busy and takes results as they come, so the rows
+        depend on timing; it is the default with ``n_iter=None``. An integer is the number of
+        candidates that are chosen together, and all finish before the next are chosen.
     initial_params : dict or list of dicts, optional
         Settings to try first, which count towards `n_iter`. They are fitted as given: a value
         may lie outside its distribution, and a parameter left out keeps the estimator's value.
     max_time : float, optional
-        Seconds after which no further candidate is started. The search then ends normally, with
-        at least one candidate, and refits.
+        Seconds after which no further fit is started, unless there is no result yet. The search
+        then ends normally, without its unfinished candidates, and refits.
+    prune : bool, default False
+        Whether to skip a candidate's remaining folds once it is unlikely to beat the best. Its
+        row has NaN for those folds and for the mean, is marked in `pruned_`, and never wins.
+    timeout : float, optional
+        Seconds for one fit with its scoring, after which its process is killed and its candidate
+        has failed. Fits then run in another process, even without `n_jobs`. The refit has no limit.
+    callback : callable, optional
+        Called as ``callback(search)`` after each candidate, with `cv_results_` so far. If it
+        returns True, the search ends normally, and refits.
+    n_iter_no_change : int, optional
+        End in the same way once so many candidates in a row have not improved the best score.
     checkpoint : str or os.PathLike, optional
         A file that records each finished candidate. Fitting again resumes from it, on the same
         folds, and a larger `n_iter` extends it. In a directory, each distinct search keeps a
@@ -87,18 +111,20 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         The metric or metrics; by default, the estimator's ``score``. Of several, the one that
         `refit` names steers the search, or else the first.
     n_jobs : int, optional
-        The number of joblib workers, which share candidates and folds. It changes no result.
+        The number of workers, which share candidates and folds. It follows
+        `joblib.parallel_config`, and changes no result unless `batch_size` is "auto".
     refit : bool, str or callable, default True
         Whether to fit the best candidate on all the data. With several metrics, the name of the
-        one that decides. A callable takes `cv_results_` and returns `best_index_`.
+        one that decides. A callable takes `cv_results_` and returns `best_index_`; it is not
+        shown the pruned rows.
     cv : int, splitter or iterable, optional
         The folds; 5 by default, stratified for a classifier. They are drawn once for each fit.
     verbose : int, default 0
         1 shows a progress bar with the best score. 2 or more also logs each fit.
     pre_dispatch : int or str, default "2*n_jobs"
-        How many fits joblib queues ahead. With `max_time`, at most one for each worker.
+        An integer limits how many fits run at once. No fit is queued ahead.
     random_state : int, RandomState or Generator, optional
-        With `batch_size`, this decides the candidates.
+        With `batch_size` and `prune`, this decides the candidates.
     error_score : "raise" or float, default nan
         The score reported for a fit that fails. Whatever the number, the search steers away.
     return_train_score : bool, default False
@@ -110,6 +136,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         A row for each candidate, with RandomizedSearchCV's columns, in the order proposed or, for
         a whole grid, in ParameterGrid's. After an interrupt or an error, this and `best_params_`
         describe the finished candidates.
+    pruned_ : array of bool
+        Which rows were pruned. Only with `prune`.
     best_estimator_ : estimator
         The best candidate, fitted on all the data. Only with `refit`.
     best_score_ : float
@@ -148,25 +176,39 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **_sklearn.BASE_CONSTRAINTS,
         "param_distributions": [dict, list, tuple],
-        "n_iter": [Interval(Integral, 1, None, closed="left")],
+        "n_iter": [Interval(Integral, 1, None, closed="left"), None],
         "method": [str, Method],
-        "batch_size": [Interval(Integral, 1, None, closed="left"), None],
+        "batch_size": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"}), None],
         "initial_params": [dict, list, tuple, None],
         "max_time": [Interval(Real, 0, math.inf, closed="right"), None],
+        "prune": ["boolean"],
+        "timeout": [Interval(Real, 0, math.inf, closed="right"), None],
+        "callback": [callable, None],
+        "n_iter_no_change": [Interval(Integral, 1, None, closed="left"), None],
         "checkpoint": [str, os.PathLike, None],
         "random_state": ["random_state", np.random.Generator],
     }
+
+    # A pickle from release 0.1.0 lacks these.
+    prune: bool = False
+    timeout: float | None = None
+    callback: Callable[[Any], object] | None = None
+    n_iter_no_change: int | None = None
 
     def __init__(
         self,
         estimator: Any,
         param_distributions: Any,
         *,
-        n_iter: int = 50,
+        n_iter: int | None = 50,
         method: str | Method = "auto",
-        batch_size: int | None = None,
+        batch_size: int | str | None = None,
         initial_params: Any = None,
         max_time: float | None = None,
+        prune: bool = False,
+        timeout: float | None = None,
+        callback: Callable[[Any], object] | None = None,
+        n_iter_no_change: int | None = None,
         checkpoint: Path | None = None,
         scoring: Any = None,
         n_jobs: int | None = None,
@@ -184,6 +226,10 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.batch_size = batch_size
         self.initial_params = initial_params
         self.max_time = max_time
+        self.prune = prune
+        self.timeout = timeout
+        self.callback = callback
+        self.n_iter_no_change = n_iter_no_change
         self.checkpoint = checkpoint
         self.random_state = random_state
         super().__init__(
@@ -226,11 +272,42 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             with ExitStack() as resources:
                 tuning = self._prepare(X, y, params, routed, task, resources)
                 trials = self._search(tuning)
-            _sklearn.report_fit_failures(fold_results(trials), self.error_score)
+            results = [result for trial in trials for result in trial.results]
+            _sklearn.report_fit_failures(results, self.error_score)
             self._publish(trials)
             if self.refit:
                 self._refit(X, y, routed.estimator.fit, task.subtask("refit-with-best-params"))
         return self
+
+    def summary(self, metric: str | None = None) -> Summary:
+        """Print the best setting, its rivals, and how much each parameter mattered.
+
+        Parameters
+        ----------
+        metric : str, optional
+            Which of several metrics to explain. The default is the one that steered the search.
+
+        Returns
+        -------
+        summary : object
+            Its ``str`` is the text that was printed, and it has these attributes:
+
+            importances : dict
+                Each parameter's share of the variation in the score over the whole space,
+                largest first. The shares sum to 1.
+            at_edge : list of str
+                The parameters that matter and whose best value lies in the outer 5% of their
+                range, which may be worth widening.
+            ties : list of int
+                The rows of `cv_results_` that the folds cannot tell from the best.
+        """
+        check_is_fitted(self, "cv_results_")
+        metrics = list_metrics(self)
+        steering = self.refit if self.refit in metrics else metrics[0]
+        best = getattr(self, "best_index_", None) if metric in (None, steering) else None
+        summary = summarize(Results(self, metric or steering), best)
+        print(summary)
+        return summary
 
     def __getattr__(self, name: str) -> Any:
         """Explain what a search lacks if it has results but never reached the end of its refit."""
@@ -248,7 +325,13 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         self, X: Any, y: Any, params: Any, routed: Any, task: Task, resources: ExitStack
     ) -> Tuning:
         """Check everything that can be checked without a fit, then open what the search needs."""
+        if self.n_iter is None and self.max_time is None and not self._may_stop_early:
+            raise ValueError(
+                "With n_iter=None nothing would end the search. Give max_time, in seconds, or "
+                "n_iter_no_change or a callback."
+            )
         deadline = monotonic() + (self.max_time or math.inf)
+        timeout = check_timeout(self.timeout)
         scorer = _sklearn.get_scorer(self)
         method = find_method(self.method)
         space = SearchSpace(self.param_distributions)
@@ -268,24 +351,14 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             resources.callback(record.close)
             seed, folds = record.seed, record.folds
 
-        proposer = Proposer(
-            space,
-            plan,
-            seed,
-            initial=initial,
-            n_iter=self.n_iter,
-            batch_size=self.batch_size,
-            n_parallel=math.ceil(count_workers(self.n_jobs) / len(folds)),
-        )
-        n_fits = proposer.total * len(folds)
+        proposer = Proposer(space, plan, seed, initial=initial, n_iter=self.n_iter)
+        total = None if proposer.total == UNLIMITED else proposer.total
+        n_fits = total and total * len(folds)
         task = task.subtask("search", max_subtasks=n_fits, sequential_subtasks=False)
-        validator = CrossValidator(
-            resources.enter_context(
-                open_workers(self.n_jobs, self.pre_dispatch, deadline < math.inf)
-            ),
-            resources.enter_context(task.running()),
+        job = CrossValidation(
             folds,
-            proposer.total,
+            total,
+            timeout,
             estimator=clone(self.estimator),
             X=X,
             y=y,
@@ -296,19 +369,53 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             error_score=self.error_score,
             verbose=self.verbose,
         )
+        workers = choose_workers(effective_n_jobs(self.n_jobs), job, timeout)
+        resources.enter_context(task.running())
+        fits = RunningFits(workers, task, len(folds), self.pre_dispatch, record)
+        resources.callback(fits.close)
+        return Tuning(
+            proposer,
+            self._choose_window(proposer, math.ceil(fits.width / len(folds))),
+            fits,
+            self._open_watch(total, len(folds), resources),
+            self._judge,
+            prune=bool(self.prune),
+            record=record,
+            deadline=deadline,
+        )
+
+    @property
+    def _may_stop_early(self) -> bool:
+        return self.callback is not None or self.n_iter_no_change is not None
+
+    def _choose_window(self, proposer: Proposer, n_parallel: int) -> Window:
+        batch_size = self.batch_size or (None if self.n_iter else "auto")
+        if self.prune:  # which needs results, even for a design or a grid
+            return Window(batch_size, 0, math.inf)
+        # The path through a whole grid changes no row, so it may follow the workers.
+        is_whole = proposer.covers_grid and not self._may_stop_early
+        return Window(batch_size, proposer.n_design, proposer.n_guided, is_whole * (n_parallel + 1))
+
+    def _open_watch(self, total: int | None, n_folds: int, resources: ExitStack) -> Watch:
         bar = None
         if self.verbose:
-            print(
-                f"Fitting {len(folds)} folds for each of {proposer.total} candidates, "
-                f"totalling {n_fits} fits"
+            count = (
+                f"of {total} candidates, totalling {total * n_folds} fits" if total else "candidate"
             )
-            bar = resources.enter_context(closing(open_bar(proposer.total, " candidates")))
-        return Tuning(proposer, validator, self._judge, record=record, deadline=deadline, bar=bar)
+            print(f"Fitting {n_folds} folds for each {count}")
+            bar = resources.enter_context(closing(open_bar(total or math.inf, " candidates")))
+        return Watch(bar, self.n_iter_no_change, None if self.callback is None else self._call_back)
 
-    def _judge(self, trial: Trial) -> float:
+    def _call_back(self, trials: list[Trial]) -> object:
+        with warnings.catch_warnings(action="ignore"):  # they come once, at the end
+            self._publish(trials, selects=not callable(self.refit))
+        assert self.callback is not None
+        return self.callback(self)
+
+    def _judge(self, trial: Trial) -> Array:
         if names := metric_names([trial]):  # a callable scorer's are not known any sooner
             _sklearn.check_refit(self, names)
-        return trial.score(self.refit)
+        return trial.scores(self.refit)
 
     def _search(self, tuning: Tuning) -> list[Trial]:
         try:
@@ -321,21 +428,30 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             raise
         return tuning.trials()
 
-    def _publish(self, trials: list[Trial]) -> None:
+    def _publish(self, trials: list[Trial], selects: bool = True) -> None:
         for name in _SET_BY_SOME_FITS:
             self.__dict__.pop(name, None)
         self.scorer_ = _sklearn.get_public_scorer(self)
         self.n_splits_ = len(trials[0].folds)
         self.multimetric_ = metric_names(trials) is not None
-        settings = [trial.candidate.params for trial in trials]
-        folds = fold_results(trials)
-        self.cv_results_ = _sklearn.format_results(self, settings, self.n_splits_, folds)
-        if self.refit or not self.multimetric_:
+        is_pruned = np.array([trial.is_pruned for trial in trials])
+        if self.prune:
+            self.pruned_ = is_pruned
+        with warnings.catch_warnings(action="ignore") if is_pruned.any() else nullcontext():
+            self.cv_results_ = finished = self._format(trials)
+        rows = np.flatnonzero(~is_pruned).tolist()
+        if is_pruned.any() and rows:  # a pruned row must neither win nor bring a warning of NaN
+            finished = self._format([trials[row] for row in rows])
+        if selects and rows and (self.refit or not self.multimetric_):
             metric = self.refit if self.multimetric_ else "score"
-            self.best_index_ = _sklearn.select_best_index(self, metric)
-            self.best_params_ = settings[self.best_index_]
+            self.best_index_ = rows[_sklearn.select_best_index(self, metric, finished)]
+            self.best_params_ = trials[self.best_index_].candidate.params
             if not callable(self.refit):
                 self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
+
+    def _format(self, trials: list[Trial]) -> dict[str, Any]:
+        settings = [trial.candidate.params for trial in trials]
+        return _sklearn.format_results(self, settings, self.n_splits_, fold_results(trials))
 
     def _refit(self, X: Any, y: Any, fit_params: dict[str, Any], task: Task) -> None:
         best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))

@@ -7,11 +7,11 @@ from sklearn.base import _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
-from sklearn.utils._param_validation import Interval
+from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.fixes import parse_version
 from sklearn.utils.validation import _check_method_params
 
-__all__ = ["BaseSearchCV", "Interval"]
+__all__ = ["BaseSearchCV", "Interval", "StrOptions"]
 
 VERSION = parse_version(sklearn.__version__).release
 BASE_CONSTRAINTS: dict[str, Any] = BaseSearchCV._parameter_constraints
@@ -48,8 +48,8 @@ def format_results(search: Any, settings: list[Any], n_splits: int, folds: list[
     return search._format_results(settings, n_splits, folds)
 
 
-def select_best_index(search: Any, metric: Any) -> int:
-    return search._select_best_index(search.refit, metric, search.cv_results_)
+def select_best_index(search: Any, metric: Any, results: Any) -> int:
+    return search._select_best_index(search.refit, metric, results)
 
 
 def open_callback_context(search: Any, n_subtasks: int) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from .._core.box import Box
 from .._core.types import Array
 from .._method.initial import draw_design
-from ._dimensions import Choices, Dimension, Sample
+from ._dimensions import Choices, Dimension, Quantiles, Sample
 from ._distributions import read_dimension
 from ._values import identity
 
@@ -30,6 +30,9 @@ class Candidate:
     def key(self) -> Hashable:
         """The same for candidates that would fit the same model."""
         return identity(self.params)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Candidate, (self.params, self.branch)  # the key is good in one process only
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -56,16 +59,16 @@ class SearchSpace:
         varying = [d for branch in self.branches for d in branch.values() if d.size > 1]
         if self.n_branches > 1 or not varying:
             varying.insert(0, self._selector)
-        self._coordinates = {dimension: j for j, dimension in enumerate(dict.fromkeys(varying))}
+        self.coordinates = {dimension: j for j, dimension in enumerate(dict.fromkeys(varying))}
         self._is_active = np.array(
             [
-                [d is self._selector or d in branch.values() for d in self._coordinates]
+                [d is self._selector or d in branch.values() for d in self.coordinates]
                 for branch in self.branches
             ]
         )
-        self.unordered = np.array([d.unordered for d in self._coordinates])
-        self.categorical = np.array([flag for d in self._coordinates for flag in d.categorical])
-        lower = np.zeros(len(self._coordinates))
+        self.unordered = np.array([d.unordered for d in self.coordinates])
+        self.categorical = np.array([flag for d in self.coordinates for flag in d.categorical])
+        lower = np.zeros(len(self.coordinates))
         self.box = Box(lower, 1 - lower, np.zeros(len(lower), bool))
 
     def features(self, positions: Array) -> Array:
@@ -73,14 +76,14 @@ class SearchSpace:
         is_active = self._is_active[self._selector.cell_at(positions[:, 0])]
         columns = [
             np.where(is_active[:, [j]], dimension.features(positions[:, j]), 0.5)
-            for dimension, j in self._coordinates.items()
+            for dimension, j in self.coordinates.items()
         ]
         return np.hstack(columns)
 
     def candidate_at(self, position: Array) -> Candidate:
         branch = int(self._selector.cell_at(position[0]))
         params = {
-            name: dimension.value_at(position[self._coordinates.get(dimension, 0)])
+            name: dimension.value_at(position[self.coordinates.get(dimension, 0)])
             for name, dimension in self.branches[branch].items()
         }
         return Candidate(params, branch)
@@ -95,9 +98,28 @@ class SearchSpace:
                 return None
             if (fraction := dimension.locate(candidate.params[name])) is None:
                 return None
-            if dimension in self._coordinates:
-                position[self._coordinates[dimension]] = fraction
+            if dimension in self.coordinates:
+                position[self.coordinates[dimension]] = fraction
         return self.box.to_positions(position)
+
+    def place(self, setting: dict[str, Any]) -> Candidate:
+        """Return a setting as a candidate of the branch that suits it best."""
+
+        def misfit(branch: Branch) -> tuple[int, int, int]:
+            ranges = [(d, setting.get(n)) for n, d in branch.items() if isinstance(d, Quantiles)]
+            n_outside = sum(not 0 < (d.locate(value) or 0) < 1 for d, value in ranges)
+            return len(setting.keys() - branch.keys()), count_misfits(setting, branch), n_outside
+
+        best = min(self.branches, key=misfit) if self.n_branches > 1 else self.branches[0]
+        return Candidate(setting, self.branches.index(best))
+
+    def names_by_coordinate(self) -> list[list[str]]:
+        """The choice of branch stands for the parameters that it sets, such as a kernel."""
+        names = {d: name for branch in self.branches for name, d in branch.items()}
+        differing = [d for d, n in names.items() if any(b.get(n) is not d for b in self.branches)]
+        chosen = [d for d in differing if d.size == 1] or differing
+        by_branch = sorted({names[d] for d in chosen})
+        return [by_branch if d is self._selector else [names[d]] for d in self.coordinates]
 
     def holds(self, candidate: Candidate) -> bool:
         return not count_misfits(candidate.params, self.branches[candidate.branch])
@@ -120,7 +142,7 @@ class SearchSpace:
     def draw_design(self, count: int, rng: np.random.Generator) -> Array:
         """Return a Latin hypercube that tries every branch and category before it repeats one."""
         design = draw_design("latinhypercube", count, self.box, rng)
-        for dimension, j in self._coordinates.items():
+        for dimension, j in self.coordinates.items():
             if isinstance(dimension, Choices) and dimension.unordered and dimension.size <= count:
                 n_rounds = math.ceil(count / dimension.size)
                 rounds = rng.permuted(np.tile(dimension.centres, (n_rounds, 1)), axis=1)

@@ -4,24 +4,47 @@ import math
 from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
+from .._core.types import Array
 from ._space import Candidate
 
 # What scikit-learn's fit_and_score returns, as JSON: the times, fit_error, and test_scores and
 # train_scores, each a number or a dict of numbers. `unscored`, if present, names the test metrics
-# that have the error_score for want of a result.
+# that have the error_score for want of a result. `lost` is present if the fit hung or crashed.
 FoldResult: TypeAlias = dict[str, Any]
 
 
 class Trial(NamedTuple):
     candidate: Candidate
-    folds: list[FoldResult]
+    folds: list[FoldResult | None]  # None where pruning spared the fit
 
-    def score(self, refit: object) -> float:
-        """Return the mean of the metric that `refit` names, or else of the first one.
+    @property
+    def is_pruned(self) -> bool:
+        return None in self.folds
+
+    @property
+    def results(self) -> list[FoldResult]:
+        return [fold for fold in self.folds if fold]
+
+    def scores(self, refit: object) -> Array:
+        """Return each fold's score in the metric that `refit` names, or else in the first one.
 
         A failure gives NaN, because a numeric `error_score` may look like a fine result.
         """
-        return sum(_steering_score(fold, refit) for fold in self.folds) / len(self.folds)
+        return np.array([_steering_score(fold, refit) if fold else math.nan for fold in self.folds])
+
+    def seconds_per_fit(self) -> float:
+        """Return 0 if every fit raised, which says nothing of what a sound one would take."""
+        timed = [fold for fold in self.results if fold["fit_error"] is None or "lost" in fold]
+        return float(
+            sum(fold["fit_time"] + fold["score_time"] for fold in timed) / (len(timed) or 1)
+        )
+
+
+def mean_of(scores: Array) -> float:
+    """Unlike NumPy's, this does not warn if there are infinities of both signs."""
+    return float(sum(scores.tolist()) / len(scores))
 
 
 def by_metric(scores: Any) -> dict[str, Any]:
@@ -30,13 +53,13 @@ def by_metric(scores: Any) -> dict[str, Any]:
 
 def metric_names(trials: Iterable[Trial]) -> list[str] | None:
     """Return the names of several metrics, which a callable scorer reveals only when it works."""
-    scores = (fold["test_scores"] for trial in trials for fold in trial.folds)
+    scores = (fold["test_scores"] for trial in trials for fold in trial.results)
     return next((list(each) for each in scores if isinstance(each, dict)), None)
 
 
 def check_metrics(trial: Trial, expected: list[str] | None) -> list[str] | None:
     """Return the metrics that a callable scorer gave first, which it must give every time."""
-    for fold in trial.folds:
+    for fold in trial.results:
         for scores in fold["test_scores"], fold.get("train_scores"):
             if not isinstance(scores, dict):
                 continue
@@ -52,19 +75,29 @@ def check_metrics(trial: Trial, expected: list[str] | None) -> list[str] | None:
 
 
 def fold_results(trials: list[Trial]) -> list[FoldResult]:
-    """Return every fold's result, with the lone number of a failure repeated for each metric."""
+    """Return every fold's result, with a lone number repeated for each metric.
+
+    A fold that was spared has NaN for its scores, and the mean times of those that ran.
+    """
     names = metric_names(trials)
-    folds = [dict(fold) for trial in trials for fold in trial.folds]
+    folds = [dict(fold or _stand_in(trial)) for trial in trials for fold in trial.folds]
     for fold in folds:
         fold.pop("unscored", None)
+        fold.pop("lost", None)
         for side in ("test_scores", "train_scores"):
             if names and side in fold and not isinstance(fold[side], dict):
                 fold[side] = dict.fromkeys(names, fold[side])
     return folds
 
 
+def _stand_in(trial: Trial) -> FoldResult:
+    ran = trial.results
+    times = {key: np.mean([fold[key] for fold in ran]) for key in ("fit_time", "score_time")}
+    return ran[0] | times | {key: math.nan for key in ran[0] if key.endswith("_scores")}
+
+
 def _steering_score(fold: FoldResult, refit: object) -> float:
     scores = by_metric(fold["test_scores"])
-    name = refit if isinstance(refit, str) and refit in scores else next(iter(scores))
+    name = refit if isinstance(refit, str) and refit in scores else next(iter(scores), "")
     has_failed = fold["fit_error"] is not None or name in fold.get("unscored", ())
-    return math.nan if has_failed else float(scores[name])
+    return math.nan if has_failed else float(scores.get(name, math.nan))

@@ -10,13 +10,14 @@ except ImportError as error:
 
 from ._colony import animate_colony, colony, landscape
 from ._convergence import convergence
-from ._search import search_parameters, search_progress
+from ._search import search_importances, search_parameters, search_progress
 
 __all__ = [
     "animate_colony",
     "colony",
     "convergence",
     "landscape",
+    "search_importances",
     "search_parameters",
     "search_progress",
 ]

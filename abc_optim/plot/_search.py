@@ -1,4 +1,4 @@
-"""Pictures of a fitted scikit-learn search, read from its ``cv_results_`` alone."""
+"""Pictures of a fitted scikit-learn search, read from its ``cv_results_`` and its space."""
 
 import math
 import numbers
@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.collections import PathCollection
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 from numpy.typing import NDArray
 
 from .._core.checks import suggest
 from .._core.types import Array
+from ..model_selection._results import Results
+from ..model_selection._summary import find_importances
 from ._axes import BEST_MARKER, as_label, axes_or_new
 
-_SCORE_PREFIX = "mean_test_"
 _PANELS_PER_ROW = 3
 _MAX_LABEL = 24
-_LOG_SCALE_RATIO = 30
+_LOG_SCALE_RATIO = 10
+_ZOOM = 3  # median gaps to the best score
 
 
 def search_progress(
@@ -25,7 +28,7 @@ def search_progress(
 ) -> Axes:
     """Draw a search's best score against the number of candidates, over every candidate's score.
 
-    Failed candidates are crosses on the x axis.
+    Failed candidates are crosses on the x axis, and pruned ones small dots at their estimates.
 
     Parameters
     ----------
@@ -42,13 +45,15 @@ def search_progress(
     -------
     matplotlib.axes.Axes
     """
-    metric, scores = _read_scores(search, metric)
+    results = Results(search, metric)
+    metric, scores = results.metric, results.scores
     ax = axes_or_new(ax)
     if "label" in style:
         style["label"] = as_label(style["label"])
     candidates = np.arange(1.0, len(scores) + 1)
-    (line,) = ax.step(candidates, np.fmax.accumulate(scores), where="post", **style)
-    ax.scatter(candidates, scores, 12, color=line.get_color(), alpha=0.4, linewidths=0)
+    (line,) = ax.step(candidates, np.fmax.accumulate(results.means), where="post", **style)
+    sizes = np.where(results.is_pruned, 4, 12)
+    ax.scatter(candidates, scores, sizes, color=line.get_color(), alpha=0.4, linewidths=0)
     _mark_failures(ax, candidates[np.isnan(scores)], line.get_color())
     ax.set(xlabel="candidates", ylabel=as_label(f"mean test {metric}"))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -66,8 +71,9 @@ def search_parameters(
 ) -> NDArray[Any]:
     """Draw a search's scores against each parameter, with later candidates in lighter colours.
 
-    A star marks the best candidate, and crosses on the x axis the failed ones. A conditional
-    parameter shows the candidates that have it.
+    The picture zooms on the good candidates: those far below are triangles at the bottom. A star
+    marks the best, crosses the failed ones, and small dots the estimates for pruned ones. Dotted
+    lines are the ends of the range. A conditional parameter shows the candidates that have it.
 
     Parameters
     ----------
@@ -83,9 +89,8 @@ def search_parameters(
     numpy.ndarray of matplotlib.axes.Axes
         One for each parameter.
     """
-    metric, scores = _read_scores(search, metric)
-    settings = search.cv_results_["params"]
-    known = sorted({name for setting in settings for name in setting})
+    results = Results(search, metric)
+    known = sorted({name for setting in results.settings for name in setting})
     names = known if params is None else [params] if isinstance(params, str) else list(params)
     for name in names:
         if name not in known:
@@ -98,36 +103,71 @@ def search_parameters(
             f"{len(names)} parameters need as many axes; got {len(panels)}. Choose some with "
             "params=, or leave ax out."
         )
-    for panel, name in zip(map(axes_or_new, panels), names, strict=False):
-        having = np.flatnonzero([name in setting for setting in settings])
-        positions = _place(panel, [settings[index][name] for index in having])
-        panel.scatter(positions, scores[having], 18, having, vmin=0, vmax=len(scores), lw=0)
-        _mark_failures(panel, positions[np.isnan(scores[having])], "crimson")
-        if not np.isnan(scores).all():
-            is_best = having == np.nanargmax(scores)
-            panel.plot(positions[is_best], scores[having][is_best], **BEST_MARKER)
-        panel.set_xlabel(as_label(name))
-        if (spec := panel.get_subplotspec()) is None or spec.is_first_col():
-            panel.set_ylabel(as_label(f"mean test {metric}"))
-    return panels[: len(names)]
+    panels, floor = panels[: len(names)], _find_floor(results.scores)
+    for panel, name in zip(map(axes_or_new, panels), names, strict=True):
+        dots = _draw_parameter(panel, results, name, floor)
+    figure = panels[-1].figure
+    beside = [panel for panel in panels if panel.figure is figure]
+    ticks = MaxNLocator(5, integer=True)
+    figure.colorbar(dots, ax=beside, label="candidate", ticks=ticks, pad=0.02, aspect=40)
+    return panels
 
 
-def _read_scores(search: Any, metric: str | None) -> tuple[str, Array]:
-    """Return the metric's name, and each candidate's score with NaN for a failure."""
-    if not hasattr(search, "cv_results_"):
-        raise ValueError(
-            f"This {type(search).__name__} has no cv_results_; give a searcher, after its fit."
-        )
-    results: dict[str, Any] = search.cv_results_
-    metrics = [key.removeprefix(_SCORE_PREFIX) for key in results if key.startswith(_SCORE_PREFIX)]
-    if metric is None:
-        metric = metrics[0] if len(metrics) == 1 else str(getattr(search, "refit", None))
-        if metric not in metrics:
-            raise ValueError(f"The search has several metrics, {metrics}; choose with metric=.")
-    if metric not in metrics:
-        raise ValueError(f"The search has no metric {metric!r}. {suggest(metric, metrics)}")
-    scores = np.array(results[_SCORE_PREFIX + metric], dtype=float)
-    return metric, np.where(np.isfinite(scores), scores, np.nan)
+def search_importances(search: Any, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
+    """Draw how much each parameter mattered, as in `abc_optim.ABCSearchCV.summary`.
+
+    Parameters
+    ----------
+    search, ax, metric
+        As for `search_progress`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    results = Results(search, metric)
+    importances = find_importances(results)
+    ax = axes_or_new(ax)
+    labels = [as_label(name) for name in importances]
+    bars = ax.barh(range(len(labels)), list(importances.values()), 0.6, tick_label=labels)
+    ax.bar_label(bars, fmt="{:.0%}", padding=3)
+    ax.set(xlabel=as_label(f"importance for test {results.metric}"), ylim=(len(labels) - 0.5, -0.5))
+    ax.margins(x=0.2)
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    return ax
+
+
+def _draw_parameter(ax: Axes, results: Results, name: str, floor: float) -> PathCollection:
+    """Draw one panel, and return its dots."""
+    rows = np.flatnonzero([name in setting for setting in results.settings])
+    probes = results.probe_range(name)
+    x, y = _place(ax, [results.settings[row][name] for row in rows], probes), results.scores[rows]
+    colours: dict[str, Any] = {"vmin": 1, "vmax": max(len(results.scores), 2), "linewidths": 0}
+    dots = ax.scatter(x, y, np.where(results.is_pruned[rows], 6, 22), rows + 1, **colours)
+    if (is_low := y < floor).any():
+        on_axis: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "marker": "v"}
+        ax.scatter(x[is_low], [0.02] * is_low.sum(), 22, rows[is_low] + 1, **colours, **on_axis)
+    _mark_failures(ax, x[np.isnan(y)], "crimson")
+    if not np.isnan(results.means).all():
+        is_best = rows == np.nanargmax(results.means)
+        ax.plot(x[is_best], y[is_best], **BEST_MARKER)
+    if floor > -math.inf:
+        top = np.nanmax(results.scores)
+        ax.set_ylim(floor - 0.1 * (top - floor), top + 0.07 * (top - floor))
+    ax.set_xlabel(as_label(name))
+    if (spec := ax.get_subplotspec()) is None or spec.is_first_col():
+        ax.set_ylabel(as_label(f"mean test {results.metric}"))
+    return dots
+
+
+def _find_floor(scores: Array) -> float:
+    """Return the lowest score to show, or -inf to show them all."""
+    known = scores[~np.isnan(scores)]
+    gaps = known.max(initial=-math.inf) - known
+    if not gaps.any():
+        return -math.inf
+    is_shown = gaps <= _ZOOM * np.quantile(gaps[gaps > 0], 0.5, method="lower")
+    return -math.inf if is_shown.all() else float(known[is_shown].min())
 
 
 def _new_panels(count: int) -> NDArray[Any]:
@@ -135,7 +175,7 @@ def _new_panels(count: int) -> NDArray[Any]:
 
     n_rows = -(-count // _PANELS_PER_ROW)
     n_columns = -(-count // n_rows)
-    size = (0.6 + 3 * n_columns, 0.2 + 2.6 * n_rows)
+    size = (1.3 + 3 * n_columns, 0.2 + 2.6 * n_rows)
     figure = plt.figure(figsize=size, layout="constrained")
     panels = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel()
     for spare in panels[count:]:
@@ -143,14 +183,24 @@ def _new_panels(count: int) -> NDArray[Any]:
     return panels[:count]
 
 
-def _place(ax: Axes, values: list[Any]) -> Array:
-    """Return where each value lies on the x axis, and scale or label the axis to match."""
+def _place(ax: Axes, values: list[Any], probes: list[float]) -> Array:
+    """Return where each value lies on the x axis, and scale or label the axis to match.
+
+    `probes` are quantiles of the parameter's range, from end to end, if that is known.
+    """
     if all(_is_number(value) for value in values):
         positions = np.array(values, dtype=float)
-        low, high = positions.min(), positions.max()
-        is_bunched_low = np.median(np.unique(positions)) < low + (high - low) / 4
-        if 0 < low < high / _LOG_SCALE_RATIO and is_bunched_low:
+        typical = np.unique(probes or positions)
+        low, high = typical[0], typical[-1]
+        for end in (low, high) if probes else ():
+            ax.axvline(end, color="grey", linestyle=":", linewidth=1, zorder=0)
+        is_bunched_low = np.median(typical) < low + (high - low) / 4
+        if positions.min() > 0 and 0 < low < high / _LOG_SCALE_RATIO and is_bunched_low:
             ax.set_xscale("log")
+            if high / low < 200:  # powers of ten would be too few, and all between too many
+                ax.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                ax.xaxis.set_major_formatter("{x:g}")
+                ax.xaxis.set_minor_formatter(NullFormatter())
         elif (positions % 1 == 0).all():
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         return positions

@@ -21,6 +21,7 @@ from sklearn.tree import DecisionTreeRegressor
 
 from abc_optim._checkpoint import journal
 from abc_optim._checkpoint.journal import Journal, read_journal
+from abc_optim._checkpoint.marks import is_mark
 
 TESTS = Path(__file__).parents[1]
 
@@ -52,7 +53,8 @@ def test_a_killed_process_resumes(path):
     )
     env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(TESTS), *sys.path])}
     assert subprocess.run([sys.executable, "-c", code, path], env=env).returncode != 0
-    path.write_bytes(path.read_bytes()[:-9])  # and its last record is torn
+    stored = path.read_bytes()
+    path.write_bytes(stored[: stored.rindex(b"fit_time")])  # and its last trial is torn
     resumed = tune(checkpoint=path)
     assert len(Probe.fits) == 2 * (16 - 11)
     assert rows(resumed) == rows(tune())
@@ -140,7 +142,7 @@ def test_a_foreign_or_busy_file_is_refused(path, monkeypatch):
 
 
 def test_a_full_disk_leaves_the_results_on_the_search(path, monkeypatch):
-    def fail(self, record):
+    def fail(self, *records):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(Journal, "append", fail)
@@ -212,4 +214,4 @@ def test_a_record_of_format_1_still_opens(path):
     assert len(read_journal(path, "ABCSearchCV").records) == 14
     search = fit_the_recorded_search(path, n_iter=16)
     assert len(search.cv_results_["params"]) == 16
-    assert len(read_journal(path, "ABCSearchCV").records) == 16
+    assert sum(not is_mark(each) for each in read_journal(path, "ABCSearchCV").records) == 16

@@ -1,6 +1,5 @@
 """How ABCSearchCV searches: steering, failures, budgets, batches and workers."""
 
-import itertools
 import threading
 
 import joblib
@@ -8,25 +7,20 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 from scipy.stats import loguniform, uniform
-from search_probe import PLANE, Probe, X, column, make_search, raise_at, rows, tune
+from search_probe import PLANE, Probe, X, column, make_search, raise_at, rows, set_clock, tune
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold, ParameterGrid
 
 from abc_optim import METHODS, ABCSearchCV
-from abc_optim.model_selection import _loop, _search_cv
+from abc_optim.model_selection import _loop
 
 ignore_failures = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.FitFailedWarning", "ignore:One or more of the"
 )
 
 GRID = {"a": np.arange(8) / 10, "b": np.arange(8) / 10, "other": range(64)}
-
-
-def set_clock(monkeypatch, clock):
-    for module in (_search_cv, _loop):
-        monkeypatch.setattr(module, "monotonic", clock)
 
 
 @pytest.fixture
@@ -108,6 +102,9 @@ def test_fits_reach_a_dask_cluster():
         joblib.parallel_config(backend="dask"),
     ):
         assert rows(search.fit(X, X[:, 0])) == alone
+        search.set_params(batch_size="auto").fit(X, X[:, 0])
+        assert sum(row in alone for row in rows(search)) >= 8  # the design
+        assert len(rows(search)) == 16
 
 
 def test_every_candidate_sees_the_same_shuffled_folds():
@@ -219,6 +216,12 @@ def test_initial_params_guide_the_search():
         ({"n_iter": 0}, "n_iter"),
         ({"batch_size": 0}, "batch_size"),
         ({"max_time": -1}, "max_time"),
+        ({"n_iter": None}, "nothing would end the search. Give max_time"),
+        ({"batch_size": "all"}, "batch_size"),
+        ({"prune": "median"}, "prune"),
+        ({"timeout": 0}, "timeout"),
+        ({"callback": [print]}, "callback"),
+        ({"n_iter_no_change": 0}, "n_iter_no_change"),
         ({"checkpoint": 3}, "checkpoint"),
         ({"initial_params": [3]}, "initial_params must be a dict"),
         ({"initial_params": {"aa": 1}}, "Did you mean 'a'"),
@@ -231,9 +234,10 @@ def test_a_bad_argument_is_refused_before_any_fit(options, message):
     assert not Probe.fits
 
 
-@pytest.mark.parametrize(("max_time", "n_rows"), [(0.1, 1), (13, 7), (25, 13)])
+@pytest.mark.parametrize(("max_time", "n_rows"), [(0.1, 1), (13, 6), (26, 13)])
 def test_max_time_ends_a_normal_search(second_per_fit, max_time, n_rows):
     search = tune(n_iter=20, max_time=max_time, refit=True)
+    assert len(Probe.fits) - 1 == max(max_time, 2)
     assert rows(search) == rows(tune(n_iter=n_rows))
     assert search.best_estimator_.a == search.best_params_["a"]
 
@@ -242,13 +246,12 @@ def test_max_time_ends_a_normal_search(second_per_fit, max_time, n_rows):
 def test_max_time_holds_however_many_fits_may_be_queued(second_per_fit, pre_dispatch):
     with joblib.parallel_config(backend="threading"):
         search = tune(max_time=5, n_jobs=2, pre_dispatch=pre_dispatch, n_iter=40, batch_size=40)
-    # Besides the four fits before the deadline, two run, two wait and a candidate has two.
-    assert 5 <= len(Probe.fits) == 2 * len(rows(search)) <= 10
+    assert 5 <= len(Probe.fits) <= 6  # besides the four before the deadline, two may run
+    assert len(rows(search)) in (2, 3)
 
 
-def test_max_time_ends_the_choice_of_a_huge_batch(monkeypatch):
-    set_clock(monkeypatch, itertools.count().__next__)
-    assert len(rows(tune(max_time=20, n_iter=10**9, batch_size=10**9))) == 1
+def test_a_huge_batch_is_chosen_as_it_is_fitted(second_per_fit):
+    assert len(rows(tune(max_time=20, n_iter=10**9, batch_size=10**9))) == 10
 
 
 class Uniform:

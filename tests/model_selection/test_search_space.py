@@ -1,6 +1,9 @@
 """Every way of writing a space, and the errors for the wrong ones."""
 
 import functools
+import pickle
+import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,12 +12,12 @@ from search_probe import PLANE, Lenient, Probe, X, column, make_search, rows, tu
 from sklearn.decomposition import PCA
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
-from sklearn.model_selection import ParameterGrid
+from sklearn.model_selection import ParameterGrid, ParameterSampler
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from abc_optim.model_selection import _dimensions
+from abc_optim.model_selection import _dimensions, lograndint
 from abc_optim.model_selection._space import SearchSpace
 
 
@@ -43,6 +46,11 @@ class Rng:
         (stats.logser(0.9999), int),
         (stats.yulesimon(0.5), int),
         (stats.dlaplace(0.5), int),
+        (lograndint(1, 1000), int),
+        (lograndint(10, 10**15), int),
+        (stats.Uniform(a=2, b=3), float),
+        (stats.make_distribution(stats.gamma)(a=2), float),
+        (stats.exp(stats.Normal()), float),
     ],
 )
 def test_distributions_give_distinct_values_of_their_own_kind(distribution, kind):
@@ -50,6 +58,55 @@ def test_distributions_give_distinct_values_of_their_own_kind(distribution, kind
     assert len(set(values)) == 16
     assert {type(value) for value in values} == {kind}
     assert (getattr(distribution, "pmf" if kind is int else "pdf")(values) > 0).all()
+
+
+def test_lograndint_is_loguniform_rounded_down():
+    counts, reals, values = lograndint(2, 50), stats.loguniform(2, 50), np.arange(2, 50)
+    np.testing.assert_allclose(counts.pmf(values), reals.cdf(values + 1) - reals.cdf(values))
+    np.testing.assert_allclose(counts.cdf(values + 0.5), reals.cdf(values + 1))
+    np.testing.assert_array_equal(counts.ppf(counts.cdf(values)), values)
+    assert counts.support() == (2, 49)
+    assert counts.mean() == pytest.approx(values @ counts.pmf(values))
+    space = pickle.loads(pickle.dumps({"n": lograndint(1, 100)}))
+    draws = [setting["n"] for setting in ParameterSampler(space, 400, random_state=0)]
+    assert {type(draw) for draw in draws} == {int}
+    assert np.mean(np.less(draws, 10)) == pytest.approx(0.5, abs=0.08)
+
+
+@pytest.mark.parametrize("ends", [(0, 9), (5, 5), (1.5, 9), (1, np.inf), ("1", 9), (1, 10**400)])
+def test_lograndint_refuses_a_bad_range(ends):
+    with pytest.raises(ValueError, match="lograndint needs"):
+        lograndint(*ends)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy has it from 1.16")
+def test_a_discrete_random_variable_gives_integers():
+    assert str(column(tune({"other": stats.Binomial(n=3, p=0.5)}), "other")) == "[0, 1, 2, 3]"
+
+
+def foreign(name, **attributes):
+    module, _, kind = name.rpartition(".")
+    return type(kind, (SimpleNamespace,), {"__module__": module})(**attributes)
+
+
+LOG, STEPS = foreign("flaml._LogUniform"), foreign("flaml.Quantized", q=2, sampler=None)
+
+
+@pytest.mark.parametrize(
+    ("given", "call"),
+    [
+        (foreign("optuna.IntDistribution", low=1, high=9, log=True, step=1), "lograndint(1, 10)"),
+        (foreign("optuna.FloatDistribution", low=1, high=2, log=False, step=0.5), "space(1, 2, 3)"),
+        (foreign("optuna.CategoricalDistribution", choices=("x", "y")), "['x', 'y']"),
+        (foreign("flaml.tune.Integer", lower=1, upper=9, sampler=LOG), "lograndint(1, 9)"),
+        (foreign("flaml.tune.Integer", lower=2, upper=8, sampler=STEPS), "range(2, 9, 2)"),
+        (foreign("skopt.Real", low=1, high=3, prior="uniform", rvs=0), "uniform(loc=1, scale=2)"),
+        (foreign("skopt.Integer", low=1, high=3, prior="uniform", rvs=0), "stats.randint(1, 4)"),
+    ],
+)
+def test_another_librarys_range_is_answered_with_its_equivalent(given, call):
+    with pytest.raises(TypeError, match=f"Parameter 'a' .* Write .*{re.escape(call)}"):
+        tune({"a": given})
 
 
 def test_loguniform_is_searched_on_a_log_scale():

@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from scipy.optimize import OptimizeResult, rosen
+from scipy.stats import loguniform
+from search_probe import tune
 from sklearn.datasets import load_iris
 from sklearn.model_selection import GridSearchCV
 from sklearn.tree import DecisionTreeClassifier
@@ -214,6 +216,41 @@ def test_search_parameters_suits_each_kind_of_parameter():
     assert_array_equal(c.lines[-1].get_xydata(), [[1, 0.9]])
     assert [label.get_text() for label in depth.get_xticklabels()] == ["2", "10", "None", "[1, 2]"]
     assert_array_equal(depth.collections[0].get_offsets()[:3, 0].round(), [1, 2, 0])
+
+
+def test_search_parameters_zooms_on_the_good_candidates_and_shows_the_range():
+    search = search_with([{"c": c} for c in (2, 3, 4, 5, 6)], [0.1, 0.97, 0.98, 0.96, 0.95])
+    search.param_distributions = {"c": loguniform(0.01, 100)}
+    (panel,) = plot.search_parameters(search)
+    assert 0.94 < panel.get_ylim()[0] < 0.95 < 0.98 < panel.get_ylim()[1] < 0.99
+    assert_array_equal(panel.collections[1].get_offsets()[:, 0], [2])
+    assert_allclose([line.get_xdata()[0] for line in panel.lines[:2]], [0.01, 100], rtol=0.01)
+    assert panel.get_xscale() == "log"
+    key = panel.figure.axes[-1]
+    assert (key.get_ylabel(), key.get_ylim()) == ("candidate", (1, 5))
+
+
+def test_a_pruned_candidate_is_drawn_at_its_estimate_and_not_as_a_failure(ax):
+    search = tune(prune=True, scoring=lambda probe, X: probe.a + X[0, 0], n_iter=10)
+    assert search.pruned_.any()
+    plot.search_parameters(search, ax, params="a")
+    a, scores = ax.collections[0].get_offsets().T
+    assert_allclose(scores, a + 3)
+    assert len(plot.search_progress(search).lines) == 1
+
+
+def test_search_importances_are_those_of_the_summary(ax):
+    search = tune(scoring=lambda probe, X: probe.a + 2 * probe.b, n_iter=10)
+    plot.search_importances(search, ax)
+    names = [label.get_text() for label in ax.get_yticklabels()]
+    drawn = dict(zip(names, (bar.get_width() for bar in ax.patches), strict=True))
+    assert (names, drawn) == (["b", "a"], search.summary().importances)
+
+
+def test_search_importances_need_no_space(ax):
+    settings = [{"x": x, "kind": kind} for x in range(4) for kind in "pq"]
+    plot.search_importances(search_with(settings, [each["x"] for each in settings]), ax)
+    assert ax.patches[0].get_width() > 0.95
 
 
 def test_search_plots_read_a_scikit_learn_searcher_with_several_metrics(ax):

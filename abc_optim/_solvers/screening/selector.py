@@ -10,6 +10,8 @@ margin grows with the number of results, and candidates near the bounds are pena
 choices use a local model or a quadratic instead. docs/surrogate.md gives the schedule.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds
@@ -40,10 +42,16 @@ class CandidateSelector:
         )
         self._local_model = ExpectedImprovement(encoding.categorical, has_branches)
         self.visited = VisitedPoints(encoding)
+        # If set, it takes positions, and each one's EI is divided by its cost.
+        self.log_cost: Callable[[Array], Array] | None = None
 
     def learn(self, position: Array, value: float, violation: float) -> None:
         self._archive.add(position, value, violation)
         self.visited.mark_seen(position)
+
+    def set_latest_error(self, standard_error: float) -> None:
+        """Say that the latest value is only an estimate."""
+        self._archive.standard_errors[-1] = standard_error
 
     def results(self) -> tuple[Array, Array, Array]:
         return self._archive.results
@@ -59,6 +67,12 @@ class CandidateSelector:
         candidates = self._draw_uniform(settings.N_RANDOM)
         position: Array = candidates[self.visited.first_new(candidates) or 0]
         return position
+
+    def choose_without_moves(self) -> Array:
+        """Return the best of many random positions, for a colony that cannot move yet."""
+        if not len(self._archive):
+            return self.choose_random()
+        return self.choose(self._draw_uniform(settings.N_WITHOUT_MOVES))[1]
 
     def choose(self, moves: Array) -> tuple[int | None, Array]:
         """Return the index and the row of `moves` to evaluate, or None and a better position."""
@@ -106,6 +120,8 @@ class CandidateSelector:
         return position if self.visited.is_new(position) else None
 
     def _pick(self, candidates: Array, log_ei: Array) -> int | None:
+        if self.log_cost:
+            log_ei = log_ei - self.log_cost(candidates)
         order = np.argsort(-log_ei, kind="stable")
         place = self.visited.first_new(candidates[order])
         return None if place is None else int(order[place])
@@ -114,6 +130,7 @@ class CandidateSelector:
         """Return the log of each candidate's expected improvement on the incumbent result."""
         known, pending, queries = self._features(candidates)
         targets = self._archive.targets() - settings.GLOBAL_PRIOR_MEAN
+        self._global_model.known_noise = self._archive.variances(targets)
         gain, std = self._global_model.predict_gain(known, targets, incumbent, pending, queries)
         # The variance is greatest in the corners, which seldom hold the minimum.
         off_centre = np.abs(2 * queries[:, ~self._encoding.categorical] - 1)
@@ -127,6 +144,7 @@ class CandidateSelector:
         spread = np.ptp(known[near], axis=0)
         scale = np.where(self._encoding.categorical | (spread < settings.MIN_SPREAD), 1, spread)
         targets = self._archive.targets(near) - settings.LOCAL_PRIOR_MEAN
+        self._local_model.known_noise = self._archive.variances(targets, near)
         gain, std = self._local_model.predict_gain(
             known[near] / scale, targets, 0, pending / scale, queries / scale
         )

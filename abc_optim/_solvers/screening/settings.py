@@ -48,6 +48,7 @@ STD_FACTOR = 1.2  # a fit to few points understates the standard deviation
 
 # Fitted: the global choice.
 N_RANDOM = 64  # uniform candidates that join the moves
+N_WITHOUT_MOVES = 256  # and those that take their place, as many as there would be moves
 GLOBAL_PRIOR_MEAN = 0.5  # above 0, so an unexplored region is expected to be worse than average
 EDGE_PENALTY, EDGE_POWER = 1.55, 6
 EDGE_FEATURES = 5  # with more features, the penalty is that of so many average ones

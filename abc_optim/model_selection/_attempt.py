@@ -1,0 +1,70 @@
+"""A candidate on its way through the folds."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._core.request import Request
+from .._core.types import Array
+from ._pruning import FoldModel
+from ._trial import FoldResult, Trial
+
+# Fitted, with the constants of _pruning.py. Until the folds' effects are known, candidates are
+# best compared on the same one.
+_N_ON_THE_SAME_FOLD = 10
+
+
+class Attempt:
+    """Takes its folds' results in a fixed order, so its fate does not depend on the workers.
+
+    With `prune`, later rows each start on another fold, so that none can mislead the search.
+    """
+
+    def __init__(self, request: Request, row: int, n_folds: int, prune: bool) -> None:
+        self.request, self.row, self._prune = request, row, prune
+        self.model: FoldModel | None = None  # by which it may be pruned
+        self.trial: Trial | None = None  # once it has ended
+        first = max(row + 1 - _N_ON_THE_SAME_FOLD, 0) % n_folds if prune else 0
+        self.unstarted = [*range(first, n_folds), *range(first)]
+        self._awaited = self.unstarted.copy()
+        self._arrived: dict[int, FoldResult] = {}
+        self._taken: list[FoldResult | None] = [None] * n_folds
+
+    def reuse(self, trial: Trial) -> None:
+        """Keep the folds that an earlier search ran before it pruned this candidate."""
+        self._taken = trial.folds.copy()
+        self.unstarted = [fold for fold in self.unstarted if trial.folds[fold] is None]
+        self._awaited = self.unstarted.copy()
+
+    @property
+    def has_results(self) -> bool:
+        return any(self._taken)
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether it has a fold to start that pruning can no longer spare."""
+        return bool(self.unstarted) and (not self.model or self.unstarted[0] == self._awaited[0])
+
+    def take(self, fold: int, result: FoldResult, judge: Callable[[Trial], Array]) -> Trial | None:
+        """Return the trial, if this result ends it."""
+        self._arrived[fold] = result
+        if self._is_final(result):  # the folds before it have all started
+            self.unstarted.clear()
+        trial = Trial(self.request.key, self._taken)
+        while self._awaited and self._awaited[0] in self._arrived:
+            fold = self._awaited.pop(0)
+            self._taken[fold] = result = self._arrived[fold]
+            if self._is_final(result):
+                return Trial(trial.candidate, [each or result for each in self._taken])
+            if self.model and self._is_hopeless(self.model, judge(trial)):
+                self.unstarted.clear()
+                return trial
+        return None if self._awaited else trial
+
+    def _is_final(self, result: FoldResult) -> bool:
+        """Tell whether it is a failure that stands for the remaining folds too."""
+        return "lost" in result or (self._prune and result["fit_error"] is not None)
+
+    def _is_hopeless(self, model: FoldModel, scores: Array) -> bool:
+        """A scorer that failed must be reported as that, and not as pruning."""
+        return np.isnan(scores).sum() == len(self._awaited) and model.cannot_win(scores)

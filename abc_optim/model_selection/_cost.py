@@ -1,0 +1,88 @@
+"""What a candidate will cost, for a search whose only budget is time.
+
+The logarithm of a fit's seconds is a Gaussian process. Its kernel is mostly linear, since costs
+multiply, and its prior mean rises with each count, such as of trees or leaves. Expected
+improvement is divided by the square root of
+
+    seconds + overhead + share * (the seconds of all candidates so far),
+
+so the cheapest candidates come first, and a difference in cost matters less as time passes.
+"""
+
+import math
+import re
+from collections import deque
+
+import numpy as np
+
+from .._core.types import Array
+from ._dimensions import Dimension
+from ._space import SearchSpace
+
+# Fitted, on imitations of the development tasks of benchmarks/tuning_clock_tasks.py.
+_FIRST_REACH = 0.75  # of a count's range, over which the first design is spread
+_SPENT_SHARE = 0.002
+_POWER = 0.5  # at 1, the search stays too long among cheap candidates
+
+# Variances of the kernel's terms and of the noise, and the prior's slope, in natural logarithms.
+_LINEAR, _CATEGORY, _SMOOTH, _LEVEL, _NOISE = 2.0, 0.2, 0.1, 100.0, 0.05
+_COUNT_SLOPE = 1.5
+
+_OVERHEAD = 0.005  # seconds; about what a choice takes
+_LATE_POWER = 10  # of the factor by which a candidate would overrun the time that is left
+_MAX_RESULTS = 128
+_NOT_A_SIZE = re.compile(r"min_|batch|random_state|seed")  # more of these costs no more
+
+
+class CostModel:
+    def __init__(self, space: SearchSpace) -> None:
+        self._space = space
+        names = space.names_by_coordinate()
+        self._is_count = np.array(list(map(_is_count, space.coordinates, names)))
+        n_columns = [len(dimension.categorical) for dimension in space.coordinates]
+        self._slopes = _COUNT_SLOPE * np.repeat(self._is_count, n_columns) * ~space.categorical
+        self._results: deque[tuple[Array, float]] = deque(maxlen=_MAX_RESULTS)
+        self._spent = 0.0
+        self.seconds_left = math.inf  # for each fit of the next candidate
+
+    def cheapen(self, design: Array) -> Array:
+        """Return the design with its counts moved towards their low ends."""
+        return np.where(self._is_count, _FIRST_REACH * design, design)
+
+    def learn(self, position: Array, seconds: float) -> None:
+        features = self._space.features(position[np.newaxis])[0]
+        self._results.append((features, math.log(seconds + _OVERHEAD)))
+        self._spent += seconds
+
+    def log_cost(self, positions: Array) -> Array:
+        """Return the logarithm of what each position's expected improvement is divided by."""
+        if not self._results:
+            return np.zeros(len(positions))
+        seconds = self._predict(self._space.features(positions))
+        overrun = np.log((seconds / max(self.seconds_left, _OVERHEAD)).clip(min=1))
+        cost: Array = _POWER * np.log(seconds + _SPENT_SHARE * self._spent) + _LATE_POWER * overrun
+        return cost
+
+    def _predict(self, queries: Array) -> Array:
+        known, logs = map(np.array, zip(*self._results, strict=True))
+        covariance = self._kernel(known, known) + _NOISE * np.eye(len(known))
+        weights = np.linalg.solve(covariance, logs - known @ self._slopes)
+        seconds: Array = np.exp(queries @ self._slopes + self._kernel(queries, known) @ weights)
+        return seconds
+
+    def _kernel(self, a: Array, b: Array) -> Array:
+        is_label = self._space.categorical
+        matches = (a[:, np.newaxis, is_label] == b[:, is_label]).sum(axis=2)
+        u, v = a[:, ~is_label] - 0.5, b[:, ~is_label] - 0.5
+        products = u @ v.T
+        distances = np.sum(u**2, axis=1)[:, np.newaxis] + np.sum(v**2, axis=1) - 2 * products
+        smooth = np.exp(-2 * distances)
+        kernel: Array = _LEVEL + _LINEAR * products + _CATEGORY * matches + _SMOOTH * smooth
+        return kernel
+
+
+def _is_count(dimension: Dimension, names: list[str]) -> bool:
+    if dimension.unordered or _NOT_A_SIZE.search(names[0].rpartition("__")[2]):
+        return False
+    values = [dimension.value_at(share) for share in (0, 0.3)]  # the numbers come first
+    return all(isinstance(value, int | np.integer) and value >= 0 for value in values)

@@ -1,0 +1,79 @@
+"""The fits that are under way."""
+
+import math
+from collections.abc import Iterator
+
+from .._core.request import Request
+from .._workers import IsolatingWorkers, Workers
+from .._workers.processes import ProcessWorkers
+from ._attempt import Attempt
+from ._callbacks import Task
+from ._checkpoint import SearchCheckpoint
+from ._cross_validation import Fit
+from ._trial import FoldResult
+
+
+class RunningFits:
+    """No fit waits in a queue, so that each can be decided on when a worker is free for it."""
+
+    def __init__(
+        self,
+        workers: Workers,
+        task: Task,
+        n_folds: int,
+        pre_dispatch: int | str,
+        record: SearchCheckpoint | None,
+    ) -> None:
+        self.n_folds, self._task = n_folds, task
+        self._limit = max(int(pre_dispatch), 1) if str(pre_dispatch).isdigit() else math.inf
+        self._running: dict[Request, Attempt] = {}
+        self._workers, self._record = workers, record
+        if record:
+            workers.on_start = record.note_started
+        self._has_suspects = bool(record and record.suspects and workers.is_in_process)
+        if record and self._has_suspects:
+            self._workers = IsolatingWorkers(workers, record.suspects.__contains__)
+
+    @property
+    def width(self) -> int:
+        return int(min(self._workers.width, self._limit))
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._running) < self.width
+
+    def start(self, attempt: Attempt) -> None:
+        """Start its next fold."""
+        fold = attempt.unstarted.pop(0)
+        hooks = self._task.hooks_for_fit(attempt.row * self.n_folds + fold)
+        self._submit(attempt, Fit(attempt.row, fold, attempt.request.key, hooks))
+
+    def wait(self) -> Iterator[tuple[Attempt, int, FoldResult]]:
+        """Yield the folds that have finished, perhaps none."""
+        finished = self._workers.wait()
+        if self._record:
+            self._record.note_ended(finished)
+        for request in finished:
+            attempt, outcome = self._running.pop(request), request.outcome
+            assert outcome is not None
+            if outcome.failure:
+                raise outcome.failure.error
+            yield attempt, request.point.fold, outcome.detail
+        if self._has_suspects and any(each.outcome and each.outcome.status for each in finished):
+            self._leave_this_process()
+
+    def close(self) -> None:
+        self._workers.close()
+
+    def _submit(self, attempt: Attempt, fit: Fit) -> None:
+        self._running[request := Request(fit)] = attempt
+        self._workers.submit([request])
+
+    def _leave_this_process(self) -> None:
+        """One candidate has killed its process twice, and those near it may do the same."""
+        old, running = self._workers, self._running
+        old.close()
+        self._workers = ProcessWorkers(old.job, old.timeout, old.width)
+        self._running, self._has_suspects = {}, False
+        for request, attempt in running.items():
+            self._submit(attempt, request.point)

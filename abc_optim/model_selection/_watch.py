@@ -1,0 +1,36 @@
+"""What follows each candidate: the progress bar, the callback and ``n_iter_no_change``."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from .._method.screened import N_FIRST_POINTS
+from ._trial import Trial
+
+
+class Watch:
+    """`bar` is a tqdm bar or None. `report` is given the trials so far, and may end the search."""
+
+    def __init__(
+        self, bar: Any, n_iter_no_change: int | None, report: Callable[[list[Trial]], object] | None
+    ) -> None:
+        self._bar, self._patience, self._report = bar, n_iter_no_change or math.inf, report
+        self._trials: list[Trial] = []
+        self._best, self._n_unchanged = -math.inf, 0
+        self.has_stopped = False
+
+    @property
+    def lacks_a_result(self) -> bool:
+        """Whether it is too early to stop. After a whole design of failures, it is not."""
+        return self._best == -math.inf and len(self._trials) < N_FIRST_POINTS
+
+    def see(self, trial: Trial, score: float) -> None:
+        self._trials.append(trial)
+        self._n_unchanged += 1
+        if score > self._best:
+            self._best, self._n_unchanged = score, 0
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"best={self._best:.6g}", refresh=False)
+            self._bar.update()
+        is_stale = self._n_unchanged >= self._patience and not self.lacks_a_result
+        self.has_stopped = bool(self._report and self._report(self._trials)) or is_stale
