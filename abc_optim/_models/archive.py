@@ -20,26 +20,34 @@ class Archive:
     """The best results and the latest ones, oldest first."""
 
     def __init__(self, dim: int) -> None:
-        self.results = np.empty((0, dim)), np.empty(0), np.empty(0)
-        self.standard_errors = np.empty(0)  # of the values; 0 unless one is only an estimate
+        self._columns = np.empty((0, dim)), np.empty(0), np.empty(0), np.empty(0)
 
     def __len__(self) -> int:
         return len(self.positions)
 
     @property
     def positions(self) -> Array:
-        return self.results[0]
+        return self._columns[0]
+
+    @property
+    def results(self) -> tuple[Array, Array, Array]:
+        """The positions, the values and the violations."""
+        return self._columns[:3]
+
+    @property
+    def standard_errors(self) -> Array:
+        """Of the values; 0 unless one is only an estimate."""
+        return self._columns[3]
 
     def add(self, position: Array, value: float, violation: float) -> None:
         positions, values, violations = self.results
         positions = np.vstack([positions, position])
         values, violations = np.append(values, value), np.append(violations, violation)
-        is_kept = np.ones(len(values), bool)
+        errors, is_kept = np.append(self.standard_errors, 0), np.ones(len(values), bool)
         if len(values) > N_BEST + N_LATEST:
             is_kept[best_first(values[:-N_LATEST], violations[:-N_LATEST])[-1]] = False
-        # In one assignment, so that an interrupt cannot leave the three out of step.
-        self.results = positions[is_kept], values[is_kept], violations[is_kept]
-        self.standard_errors = np.append(self.standard_errors, 0)[is_kept]
+        # In one assignment, so that an interrupt cannot leave them out of step.
+        self._columns = positions[is_kept], values[is_kept], violations[is_kept], errors[is_kept]
 
     def feasible_values(self) -> Array:
         """Return the values, with NaN where a constraint is violated."""

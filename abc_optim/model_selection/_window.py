@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A result that comes late costs most early on, and three candidates of five folds fill 16 workers.
-# Fitted, with the constants of _pruning.py; the last bounds the model's time.
+# A result that comes late costs most early on. Fitted, with the constants of _pruning.py; the
+# last bounds the model's time.
 _LEAST_WIDTH, _GROWTH, _MOST_WIDTH = 2, 8, 32
 
 

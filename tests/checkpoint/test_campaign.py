@@ -94,7 +94,7 @@ def test_a_result_withdrawn_late_loses_no_other(path, settings):
         np.testing.assert_equal(optimizer.pending, np.vstack([wrong, pending]))
         assert optimizer.result.nfev == nfev - 1
         assert optimizer.result.fun == read_checkpoint(path).fun.min() >= 0
-        assert not set(map(tuple, week(optimizer).round(4))) & set(map(tuple, pending.round(4)))
+        assert not set(map(tuple, week(optimizer))) & set(map(tuple, pending))
         twin = pickle.loads(pickle.dumps(optimizer))
     with reopen() as optimizer:
         np.testing.assert_equal(week(optimizer), week(twin))

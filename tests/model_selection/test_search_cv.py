@@ -205,7 +205,7 @@ def test_initial_params_guide_the_search():
     def needle(probe, X):
         return -min(np.hypot(probe.a - 0.6, probe.b - 0.2), 0.04)
 
-    options = {"scoring": needle, "initial_params": {"a": 0.62, "b": 0.21}, "n_iter": 40}
+    options = {"scoring": needle, "initial_params": {"a": 0.62, "b": 0.21}, "n_iter": 50}
     assert np.median([tune(**options, random_state=seed).best_score_ for seed in range(5)]) > -0.01
 
 

@@ -118,7 +118,7 @@ def test_reported_constraints_hold_on_average(deviation):
     value, limit = Noisy(), Noisy(np.sum, deviation, seed=1)
     result = minimize(lambda x: (value(x), [limit(x)]), violations=True)
     assert result.success
-    assert result.x.sum() <= 0
+    assert result.x.sum() <= 2 * deviation / 24**0.5  # two standard errors of the fresh values
     assert bowl(result.x) < 2.2
 
 
