@@ -1,9 +1,7 @@
-import numpy as np
-from numpy.typing import NDArray
-
 from ..._core.box import Box
 from ..._core.rng import Rng
 from ..._core.search import Search
+from ..._core.types import Array
 from .covariance import DiagonalCovariance
 
 class CMAES(Search):
@@ -14,7 +12,7 @@ class CMAES(Search):
         self,
         box: Box,
         rng: Rng,
-        mean: NDArray[np.float64],
+        mean: Array,
         covariance: DiagonalCovariance,
         size: int,
     ) -> None: ...

@@ -1,7 +1,6 @@
-import numpy as np
-from numpy.typing import NDArray
+from ..._core.types import Array
 
 class DiagonalCovariance:
-    def __init__(self, deviations: NDArray[np.float64]) -> None: ...
+    def __init__(self, deviations: Array) -> None: ...
 
 class FullCovariance(DiagonalCovariance): ...
