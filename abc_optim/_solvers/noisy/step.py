@@ -3,7 +3,7 @@
 minimize    mean(z) + RISK std(z)
 subject to  |z| <= radius, the bounds, and mean(z) + margin std(z) <= 0 for each constraint's fit
 
-The mean is averaged over a small cross about z, so that the step ends in the middle of a flat
+The mean is then averaged over a small cross about z, so that the step ends in the middle of a flat
 floor and not at a dent that noise has left in it.
 """
 
@@ -19,6 +19,7 @@ from .replicates import Mask
 _RISK = 0.15
 _ITERATIONS = 8, 20  # without and with constraints
 _ARMS, _FLATNESS = (0.04, 0.08, 0.15, 0.3), 8  # of the cross, and a number of deviations
+_DOUBT = 2  # deviations, by which smoothing may change a slope
 _INTEGER_MOVES = 10
 # Derived.
 _DIFFERENCE = 1e-6
@@ -44,9 +45,6 @@ class Step:
         self._unit = np.ptp(surface.mean(around)) / 3 + self._blur
         self._limit_units = [np.ptp(c.mean(around)) / 3 + np.mean(c.std(around)) for c in limits]
 
-        if dim <= FULL_DIMS[3]:
-            self._cross = cross * self._flat_extents()
-
     def _flat_extents(self) -> Array:
         """Return how far along each axis the curvature is small beside the error of the slope."""
         axes, extents = np.eye(len(self._region.centre)), np.zeros(len(self._region.centre))
@@ -62,11 +60,29 @@ class Step:
         z = self._best(starts)
         radius = max(1.0, float(np.linalg.norm(z)))
         z = self._descend(z, radius, np.zeros(region.box.dim, bool))
+        if region.box.dim <= FULL_DIMS[3]:
+            z = self._smooth(z, radius)
         if region.is_integer.any():
             z = self._round(z, starts)
             if not region.is_integer.all():
                 z = self._descend(z, max(radius, 1.1 * float(np.linalg.norm(z))), region.is_integer)
         return region.centre + region.steps @ z
+
+    def _smooth(self, z: Array, radius: float) -> Array:
+        """Return the minimum of the mean over a cross, if the data allow the minimum to be there.
+
+        They do not in a curved valley, where the cross draws it towards a straighter part.
+        """
+        if not (extents := self._flat_extents()).any():
+            return z
+        self._cross = np.vstack([np.diag(extents), -np.diag(extents)])
+        smoothed = self._descend(z, radius, np.zeros(len(z), bool))
+        arms = _ARMS[0] * np.eye(len(z))
+        before, after = (self._basis(at + arms) - self._basis(at - arms) for at in (z, smoothed))
+        if (abs(self._surface.mean(after - before)) < _DOUBT * self._surface.std(after)).all():
+            return smoothed
+        self._cross = np.zeros((1, len(z)))
+        return z
 
     def _table(self, z: Array) -> Array:
         """Return a row for each z: the cost, then each constraint."""
