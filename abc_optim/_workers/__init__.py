@@ -75,7 +75,9 @@ def _joblib_workers(n_jobs: int, job: Job, timeout: float | None) -> Workers:
     if (size := backend.effective_n_jobs(n_jobs)) == 1:
         return choose_workers(1, job, timeout)
     if isinstance(backend, joblib.parallel.ThreadingBackend):
-        return ThreadWorkers(job, timeout, size)
+        # Inside one of its own workers joblib picks threads, which a timeout could not end.
+        is_nested = timeout and backend.nesting_level and not _is_compiled(job)
+        return (ProcessWorkers if is_nested else ThreadWorkers)(job, timeout, size)
     is_default = isinstance(backend, joblib.parallel.LokyBackend)
     if is_default and not getattr(backend, "backend_kwargs", None):
         return ProcessWorkers(job, timeout, size, backend.inner_max_num_threads)

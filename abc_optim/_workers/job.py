@@ -2,7 +2,8 @@
 
 import contextvars
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar, Protocol
 
 from .._core.request import Outcome, Purpose, Status
@@ -24,6 +25,15 @@ class Job(Protocol):
 
     def lost(self, point: Any, purpose: Purpose, status: Status, error: Exception) -> Outcome:
         """Return the outcome of an evaluation that timed out or crashed."""
+
+
+@contextmanager
+def sending(job: Job) -> Iterator[None]:
+    """Explain an error in pickling the job or one of its points."""
+    try:
+        yield
+    except Exception as error:
+        raise TypeError(job.UNSENDABLE.format(error=error)) from error
 
 
 def timed_out(job: Job, point: Any, purpose: Purpose, timeout: float | None) -> Outcome:

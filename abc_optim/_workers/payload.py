@@ -16,7 +16,7 @@ import cloudpickle
 
 from .._core.request import Outcome, Purpose
 from .._problem.failure import Failure
-from .job import Job, evaluate_or_abandon
+from .job import Job, evaluate_or_abandon, sending
 
 _KEPT_PER_WORKER = 2  # a worker never hears that a run has ended
 _MAX_ATTEMPTS = 3  # for one point: bare, by name, by value
@@ -50,10 +50,8 @@ def read_reply(reply: Value | Outcome, point: Any) -> Outcome:
 
 
 def pack(job: Job) -> bytes:
-    try:
+    with sending(job):
         return bytes(cloudpickle.dumps(job))
-    except Exception as error:
-        raise TypeError(job.UNSENDABLE.format(error=error)) from error
 
 
 class Payload:

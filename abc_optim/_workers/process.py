@@ -19,14 +19,16 @@ import psutil
 
 from .._core.request import Request
 from .._problem.failure import Failure
+from .parcel import Parcel
 
 _EXIT_SECONDS = 1.0  # for an idle process to close its files, or a dying one to give its exit code
 
 
 class WorkerProcess:
-    """Replies once when it has started, and then to each pickled job and to each point.
+    """Replies once when it has started, and then to each parcel and to each point.
 
-    It does not reply to None, which makes it forget its job.
+    A timed point gets an earlier reply too, once it is unpickled, which may take an import. None
+    gets no reply, and makes the process forget its job.
     """
 
     def __init__(self, env: dict[str, str]) -> None:
@@ -40,7 +42,7 @@ class WorkerProcess:
         self._n_owed = 1  # replies
         self.has_job = False
         self.request: Request | None = None
-        self.sent_at = math.inf  # when it got the request, by time.monotonic
+        self.started_at = math.inf  # a timed request, by time.monotonic
         # At Python's exit these run by priority, before multiprocessing waits for its children.
         self.hang_up = Finalize(self, self.connection.close, exitpriority=2)
         self._end = Finalize(self, _end, [self._process, _guard(self._process.pid)], exitpriority=1)
@@ -53,26 +55,30 @@ class WorkerProcess:
         return bool(self._process.is_alive())
 
     def send(self, message: object) -> None:
+        pickled = cloudpickle.dumps(message)
         self._n_owed += message is not None
         with suppress(ConnectionError):  # `receive` reports its death
-            self.connection.send_bytes(cloudpickle.dumps(message))
+            self.connection.send_bytes(pickled)
 
     def forget_job(self) -> None:
         self.send(None)
         self.has_job = False
 
-    def begin(self, request: Request) -> None:
-        self.request, self.sent_at = request, monotonic()
-        self.send((request.point, request.purpose))
+    def begin(self, request: Request, is_timed: bool) -> None:
+        self.send((request.point, request.purpose, is_timed))
+        self.request = request
+        self._n_owed += is_timed
 
     def release(self) -> Request | None:
-        request, self.request, self.sent_at = self.request, None, math.inf
+        request, self.request, self.started_at = self.request, None, math.inf
         return request
 
     def receive(self) -> Any:
         """Return the next reply. Raises an EOFError or an OSError if the process has died."""
         reply = pickle.loads(self.connection.recv_bytes())
         self._n_owed -= 1
+        if self.request and self._n_owed:
+            self.started_at = monotonic()
         return reply
 
     def cause_of_death(self) -> str:
@@ -152,9 +158,11 @@ def _serve(connection: Connection) -> None:
                     case None:
                         job = None
                         continue
-                    case bytes():
-                        job = pickle.loads(message)
-                    case point, purpose:
+                    case Parcel():
+                        job = message.open()
+                    case point, purpose, is_timed:
+                        if is_timed:
+                            connection.send(None)
                         reply = job.evaluate(point, purpose)
             except Exception as error:
                 reply = Failure(error, is_fatal=True)

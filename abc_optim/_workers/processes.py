@@ -9,8 +9,8 @@ from .._core.request import Request
 from .._problem.failure import Failure
 from .base import POLL_SECONDS, Workers
 from .idle import keep, take_kept
-from .job import Job, crashed, timed_out
-from .payload import pack
+from .job import Job, crashed, sending, timed_out
+from .parcel import Parcel
 from .process import WorkerProcess, end_all
 
 
@@ -23,7 +23,7 @@ class ProcessWorkers(Workers):
         super().__init__(job, timeout)
         self._size, self._env = size, _thread_limits(size, n_threads)
         self._processes: list[WorkerProcess] = []
-        self._packed: bytes | None = None
+        self._parcel: Parcel | None = None
         self._has_begun = False
 
     @property
@@ -59,11 +59,11 @@ class ProcessWorkers(Workers):
             process.forget_job()
         if self._processes:
             keep(self._processes, self._env)
-            self._processes = []
+        self._processes, self._parcel = [], None
 
     def _start_missing(self) -> None:
-        if self._packed is None:
-            self._packed = pack(self.job)
+        if self._parcel is None:
+            self._parcel = Parcel(self.job)
             self._processes = take_kept(self._size, self._env)
         while len(self._processes) < self._size:
             self._processes.append(WorkerProcess(self._env))
@@ -72,16 +72,17 @@ class ProcessWorkers(Workers):
         for process in self._processes:
             while self._queue and process.is_idle:
                 if not process.has_job:
-                    process.send(self._packed)
+                    process.send(self._parcel)
                     process.has_job = True
                 elif time.time() < (request := self._queue.popleft()).deadline:
-                    process.begin(request)
+                    with sending(self.job):
+                        process.begin(request, is_timed=self.timeout is not None)
                     self._has_begun = True
 
     def _seconds_to_wait(self) -> float:
         if self.timeout is None:
             return POLL_SECONDS
-        earliest = min(each.sent_at for each in self._processes)
+        earliest = min(each.started_at for each in self._processes)
         return min(max(earliest + self.timeout - time.monotonic(), 0), POLL_SECONDS)
 
     def _look_at(self, process: WorkerProcess, has_replied: bool) -> Request | None:
@@ -93,7 +94,7 @@ class ProcessWorkers(Workers):
             is_dead = not process.is_alive()  # its own children may hold the pipe open
         except (EOFError, ConnectionError):
             is_dead = True
-        is_late = self.timeout and time.monotonic() >= process.sent_at + self.timeout
+        is_late = self.timeout and time.monotonic() >= process.started_at + self.timeout
         if not (is_dead or is_late):
             return None
         how = process.cause_of_death() if is_dead else ""
@@ -111,9 +112,10 @@ class ProcessWorkers(Workers):
     def _read(self, process: WorkerProcess) -> Request | None:
         if isinstance(reply := process.receive(), Failure):
             raise reply.error
-        if request := process.release():
+        if process.is_idle and (request := process.release()):
             request.outcome = self.job.checked(reply)
-        return request
+            return request
+        return None
 
 
 def _thread_limits(size: int, n_threads: int | None) -> dict[str, str]:

@@ -128,6 +128,33 @@ def test_args_are_packed_once_and_unpacked_once_by_each_worker(processes, tmp_pa
     assert list(logs.values()) in ([["unpacked"]], [["unpacked"]] * 2)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="It reads the memory map")
+def test_processes_share_large_arrays_and_may_write_to_them(tmp_path):
+    in_memory = np.arange(2.0**18 + 1)
+    np.save(tmp_path / "data.npy", np.asfortranarray(in_memory[1:].reshape(4, -1)))
+    mapped = np.load(tmp_path / "data.npy", mmap_mode="r")
+
+    def objective(x, in_memory, mapped):
+        in_memory[0] = x[0]
+        maps = psutil.Process().memory_maps()
+        [size] = {each.size for each in maps if "abc_optim-" in Path(each.path).name}
+        assert size >= in_memory.nbytes + mapped.nbytes
+        return in_memory[0] + in_memory[5] + mapped[1, 2]
+
+    result = abc_minimize(objective, BOUNDS, (in_memory, mapped), workers=2, maxfev=10)
+    assert result.fun == result.x[0] + 5 + mapped[1, 2]
+    assert in_memory[0] == 0
+
+
+def test_a_timeout_inside_a_joblib_worker_still_uses_processes():
+    def is_elsewhere():
+        here = os.getpid()
+        return abc_minimize(lambda x: os.getpid() != here, BOUNDS, workers=2, timeout=60, maxfev=2)
+
+    [result] = joblib.Parallel(2, backend="threading")([joblib.delayed(is_elsewhere)()])
+    assert result.fun == 1
+
+
 def test_a_constraint_runs_on_the_workers_once_a_point(processes, tmp_path):
     constraint = NonlinearConstraint(lambda x: log_line(tmp_path, x.tolist()) or x.sum(), 0, 1)
     settings = {"method": "abc", "maxiter": 2, "polish": False, "rng": 0}
