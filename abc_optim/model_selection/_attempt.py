@@ -1,5 +1,6 @@
 """A candidate on its way through the folds."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -44,6 +45,18 @@ class Attempt:
     def is_ready(self) -> bool:
         """Whether it has a fold to start that pruning can no longer spare."""
         return bool(self.unstarted) and (not self.model or self.unstarted[0] == self._awaited[0])
+
+    def urgency(self, judge: Callable[[Trial], Array], seconds_left: float) -> float:
+        """Return its estimate if its folds should not wait for each other, and otherwise -inf.
+
+        They should not if it is ahead of the best, or if one after another they would be too late.
+        """
+        if not (self.model and self.unstarted and self.has_results):
+            return -math.inf
+        so_far = Trial(self.request.key, self._taken)
+        score = self.model.estimate(judge(so_far)).score
+        is_pressed = len(self._awaited) * so_far.seconds_per_fit() > seconds_left
+        return score if score > self.model.best or (is_pressed and score > -math.inf) else -math.inf
 
     def take(self, fold: int, result: FoldResult, judge: Callable[[Trial], Array]) -> Trial | None:
         """Return the trial, if this result ends it."""

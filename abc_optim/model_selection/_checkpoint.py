@@ -12,7 +12,7 @@ from .._checkpoint.identity import Identity, stored_seed
 from .._checkpoint.journal import Path
 from .._checkpoint.marks import Suspects, is_mark
 from .._checkpoint.replay import Entry
-from .._core.request import Outcome, Request
+from .._core.request import Outcome, Request, Status
 from .._method.method import Method
 from ._folds import Folds, pack_folds, unpack_folds
 from ._space import Candidate, SearchSpace
@@ -59,8 +59,10 @@ class SearchCheckpoint:
         initial: list[Candidate],
         seed: int,
         folds: Folds,
+        refit: object,
     ) -> None:
         self._space, self._initial = space, initial
+        self._metric = refit if isinstance(refit, str) else None  # that steers; None is the first
         defaults = {"seed": f"{seed:032x}", "folds": pack_folds(folds)}
         self._journal = identity.open(_find_file(path, identity), _KIND, defaults, stacklevel=5)
         self.seed = stored_seed(self._journal)
@@ -68,16 +70,23 @@ class SearchCheckpoint:
         self.suspects = Suspects(self._journal, self._name_fit)
 
     def read(self) -> list[Entry]:
-        """Return the trials that earlier runs finished, each as the detail of an outcome."""
+        """Return the trials that earlier runs finished, each as the detail of an outcome.
+
+        Its status is PRUNED only if the metric that steers this search pruned it.
+        """
         entries = {}
         for stored in map(json.loads, filterfalse(is_mark, self._journal.records)):
-            candidate, outcome = self._decode(stored), Outcome(None)
+            is_pruned = stored.get("pruned_by", False) == self._metric
+            candidate = self._decode(stored)
+            outcome = Outcome(None, status=Status.PRUNED if is_pruned else Status.OK)
             outcome.detail = Trial(candidate, stored["folds"])
             entries[candidate] = Entry(candidate, outcome)
         return list(entries.values())
 
     def append(self, trial: Trial) -> None:
         entry = {**self._encode(trial.candidate), "folds": trial.folds}
+        if trial.is_pruned:
+            entry["pruned_by"] = self._metric
         self._journal.append(json.dumps(entry).encode())
 
     def note_started(self, fits: list[Request]) -> None:

@@ -35,9 +35,9 @@ class CrossValidation:
     """
 
     UNSENDABLE: ClassVar[str] = (
-        "The estimator, the scorer, the data or a fit parameter cannot be pickled, so it cannot go "
-        "to another process: {error}. Leave out n_jobs and timeout, or use joblib's threading "
-        "backend."
+        "The estimator, a parameter, the scorer or the data cannot be pickled, so it cannot go to "
+        "another process: {error}. Leave out n_jobs and timeout, or use joblib's threading backend "
+        "with n_jobs of 2 or more."
     )
 
     def __init__(

@@ -1,6 +1,7 @@
 """Whole numbers on a log scale, as a SciPy distribution."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._core.types import Array
 from ._values import is_number
 
 _LARGEST = 2**53  # beyond which a float skips whole numbers
+_N_BINS = 100_000  # for a moment; one that is wider than 1 spans under 0.04% of its values
 
 
 def lograndint(low: int, high: int) -> Any:
@@ -68,3 +70,20 @@ class LogRandInt(rv_discrete):  # type: ignore[misc]
     def _ppf(self, q: Array, low: Array, high: Array) -> Any:
         k = low + np.floor(low * np.expm1(q * np.log1p((high - low) / low)))
         return np.clip(k - (self._cdf(k - 1, low, high) >= q), low, high - 1)
+
+    def _munp(self, n: int, low: Array, high: Array) -> Any:
+        return _expect(lambda k, low, high: k**n, low, high)
+
+    def _entropy(self, low: Array, high: Array) -> Any:
+        return _expect(lambda *arguments: -np.log(self._pmf(*arguments)), low, high)
+
+
+def _expect(function: Callable[..., Array], low: Array, high: Array) -> Any:
+    """SciPy's own sums give up after a thousand terms."""
+
+    def over(low: float, high: float) -> float:
+        edges = np.unique(np.geomspace(float(low), float(high), _N_BINS).round())
+        weights = np.log1p(np.diff(edges) / edges[:-1])
+        return np.average(function((edges[:-1] + edges[1:] - 1) / 2, low, high), weights=weights)
+
+    return np.vectorize(over)(low, high)

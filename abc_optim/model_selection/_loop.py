@@ -7,7 +7,7 @@ from time import monotonic
 import numpy as np
 
 from .._checkpoint.replay import Replay
-from .._core.request import Request
+from .._core.request import Request, Status
 from .._core.types import Array
 from ._attempt import Attempt
 from ._checkpoint import SearchCheckpoint
@@ -105,17 +105,24 @@ class Tuning:
         return bool(unfinished) or not (self._fits.has_room or self._n_chosen >= self._total)
 
     def _next_to_fit(self) -> Attempt | None:
-        """A fold that may prove needless is started only by a worker with nothing else to do."""
+        """A fold that may prove needless waits for an idle worker, unless it is urgent."""
         if self._is_late():
             if not self._needs_a_result():
                 return None
             oldest = self._open[0] if self._open else self._choose()
             return oldest if oldest and oldest.unstarted else None
-        if attempt := next((each for each in self._open if each.is_ready), None):
+        ready = (each for each in self._open if each.is_ready)
+        if attempt := self._most_urgent() or next(ready, None):
             return attempt
         if self._choose():
             return self._next_to_fit()  # choosing takes time
         return next((each for each in self._open if each.unstarted), None)
+
+    def _most_urgent(self) -> Attempt | None:
+        seconds_left = self._deadline - monotonic()
+        urgencies = [each.urgency(self._judge, seconds_left) for each in self._open]
+        most = max(urgencies, default=-math.inf)
+        return self._open[urgencies.index(most)] if most > -math.inf else None
 
     def _is_late(self) -> bool:
         return monotonic() >= self._deadline
@@ -130,7 +137,8 @@ class Tuning:
         if self._n_chosen >= self._total or n_needed > len(self._rows):
             return None
         self._tell(n_needed)
-        n_rounds = math.ceil(self._fits.n_folds / (1 if self._prune else self._fits.width))
+        n_alone = int(self._prune)  # folds that run before the others start
+        n_rounds = n_alone + math.ceil((self._fits.n_folds - n_alone) / self._fits.width)
         if request := self._proposer.ask((self._deadline - monotonic()) / n_rounds):
             return self._begin(request)
         self._total = self._n_chosen
@@ -142,7 +150,7 @@ class Tuning:
         self._open.append(attempt)
         if entry := self._replay.claim(request.key):
             attempt.reuse(trial := entry.outcome.detail)
-            if self._prune or not trial.is_pruned:
+            if not trial.is_pruned or (self._prune and entry.outcome.status is Status.PRUNED):
                 self._end(attempt, trial)
         return attempt
 

@@ -18,8 +18,6 @@ from .._solvers.screening.screened_colony import ScreenedColony
 from ._cost import CostModel
 from ._space import Candidate, SearchSpace
 
-UNLIMITED = sys.maxsize  # candidates
-
 _N_CHEAP_POINTS = 4  # fitted, with the constants of _cost.py
 _N_REDRAWS = 200  # before the grid is walked for a candidate that is left
 _MAX_COUNTED = 10_000  # settings; in a larger grid, those that two dicts share count twice
@@ -68,7 +66,7 @@ class Proposer:
         self._n_undrawn, self._n_sources_missing = len(design), plan.n_sources
         self._early: dict[Candidate, int] = {}  # the selector's numbers for those that it expects
 
-        n_iter = n_iter or UNLIMITED
+        n_iter = n_iter or sys.maxsize
         n_settings = self._count_settings() if space.size <= n_iter else math.inf
         self.covers_grid = n_settings <= n_iter
         self.total = self.n_guided = int(min(n_iter, n_settings))

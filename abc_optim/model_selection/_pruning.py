@@ -33,7 +33,7 @@ class FoldModel:
     def __init__(self, finished: Sequence[Array]) -> None:
         self.references = sorted(finished, key=lambda row: -row.mean())[:_N_KEPT]
         table = np.array(self.references)
-        self._best = table[0].mean()
+        self.best = table[0].mean()
         deviations = table - table.mean(axis=1, keepdims=True)
         self._effects = deviations[:_N_REFERENCES].mean(axis=0)
         n_rows, n_folds = table.shape
@@ -55,8 +55,8 @@ class FoldModel:
     def estimate_pruned(self, scores: Array) -> Estimate:
         """The effects may have changed since, but a pruned candidate must stay behind the best."""
         score, standard_error = self.estimate(scores)
-        return Estimate(min(score, math.nextafter(self._best, -math.inf)), standard_error)
+        return Estimate(min(score, math.nextafter(self.best, -math.inf)), standard_error)
 
     def cannot_win(self, scores: Array) -> bool:
         score, standard_error = self.estimate(scores)
-        return bool(score + _STANDARD_ERRORS * standard_error < self._best)
+        return bool(score + _STANDARD_ERRORS * standard_error < self.best)

@@ -25,7 +25,7 @@ def list_metrics(search: Any) -> list[str]:
 
 
 class Results:
-    """One metric's scores. Those that are not finite are NaN, and a pruned row's is an estimate."""
+    """One metric's scores. NaN if not finite or after a failed fit, and an estimate if pruned."""
 
     def __init__(self, search: Any, metric: str | None) -> None:
         metrics = list_metrics(search)
@@ -39,7 +39,8 @@ class Results:
         self._declared = getattr(search, "param_distributions", getattr(search, "param_grid", None))
         self._n_folds = getattr(search, "n_splits_", 0)
         self.settings: list[dict[str, Any]] = self._columns["params"]
-        self.means = _finite(self._columns[_PREFIX + metric])
+        self._has_failed = getattr(search, "_has_failed", False)
+        self.means = self._read(self._columns[_PREFIX + metric])
         self.is_pruned: NDArray[np.bool_] = getattr(
             search, "pruned_", np.zeros(len(self.means), bool)
         )
@@ -72,8 +73,8 @@ class Results:
     def by_fold(self) -> Array:
         """Return a row for each candidate and a column for each fold."""
         keys = [f"split{fold}_test_{self.metric}" for fold in range(self._n_folds)]
-        return _finite([self._columns[key] for key in keys]).T
+        return self._read([self._columns[key] for key in keys]).T
 
-
-def _finite(scores: Any) -> Array:
-    return np.where(np.isfinite(np.array(scores, dtype=float)), scores, np.nan)
+    def _read(self, scores: Any) -> Array:
+        is_missing = ~np.isfinite(np.array(scores, dtype=float)) | self._has_failed
+        return np.where(is_missing, np.nan, scores)

@@ -35,7 +35,7 @@ from ._folds import draw_folds
 from ._initial import read_initial
 from ._loop import Tuning
 from ._names import check_names
-from ._proposer import UNLIMITED, Proposer
+from ._proposer import Proposer
 from ._ranges import check_ranges
 from ._results import Results, list_metrics
 from ._sklearn import BaseSearchCV, Interval, StrOptions
@@ -100,7 +100,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         has failed. Fits then run in another process, even without `n_jobs`. The refit has no limit.
     callback : callable, optional
         Called as ``callback(search)`` after each candidate, with `cv_results_` so far. If it
-        returns True, the search ends normally, and refits.
+        returns True or raises StopIteration, the search ends normally, and refits.
     n_iter_no_change : int, optional
         End in the same way once so many candidates in a row have not improved the best score.
     checkpoint : str or os.PathLike, optional
@@ -116,7 +116,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     refit : bool, str or callable, default True
         Whether to fit the best candidate on all the data. With several metrics, the name of the
         one that decides. A callable takes `cv_results_` and returns `best_index_`; it is not
-        shown the pruned rows.
+        shown the rows that were pruned, timed out or crashed.
     cv : int, splitter or iterable, optional
         The folds; 5 by default, stratified for a classifier. They are drawn once for each fit.
     verbose : int, default 0
@@ -347,12 +347,14 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         record = None
         if self.checkpoint is not None:
             identity = describe_search(self, space, method, splitter, (X, y), params)
-            record = SearchCheckpoint(self.checkpoint, identity, space, initial, seed, folds)
+            record = SearchCheckpoint(
+                self.checkpoint, identity, space, initial, seed, folds, self.refit
+            )
             resources.callback(record.close)
             seed, folds = record.seed, record.folds
 
         proposer = Proposer(space, plan, seed, initial=initial, n_iter=self.n_iter)
-        total = None if proposer.total == UNLIMITED else proposer.total
+        total = proposer.total if self.n_iter else None
         n_fits = total and total * len(folds)
         task = task.subtask("search", max_subtasks=n_fits, sequential_subtasks=False)
         job = CrossValidation(
@@ -404,13 +406,18 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             )
             print(f"Fitting {n_folds} folds for each {count}")
             bar = resources.enter_context(closing(open_bar(total or math.inf, " candidates")))
-        return Watch(bar, self.n_iter_no_change, None if self.callback is None else self._call_back)
+        report = None if self.callback is None else self._call_back
+        return Watch(bar, self.n_iter_no_change, report, is_endless=total is None)
 
-    def _call_back(self, trials: list[Trial]) -> object:
+    def _call_back(self, trials: list[Trial]) -> bool:
         with warnings.catch_warnings(action="ignore"):  # they come once, at the end
             self._publish(trials, selects=not callable(self.refit))
         assert self.callback is not None
-        return self.callback(self)
+        try:
+            answer = self.callback(self)
+        except StopIteration:
+            return True
+        return answer is True or answer is np.True_  # not what a lambda happens to return
 
     def _judge(self, trial: Trial) -> Array:
         if names := metric_names([trial]):  # a callable scorer's are not known any sooner
@@ -434,13 +441,14 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.scorer_ = _sklearn.get_public_scorer(self)
         self.n_splits_ = len(trials[0].folds)
         self.multimetric_ = metric_names(trials) is not None
-        is_pruned = np.array([trial.is_pruned for trial in trials])
+        self._has_failed = np.array([trial.has_failed for trial in trials])
         if self.prune:
-            self.pruned_ = is_pruned
-        with warnings.catch_warnings(action="ignore") if is_pruned.any() else nullcontext():
+            self.pruned_ = np.array([trial.is_pruned for trial in trials])
+        # The others must neither win nor bring a warning of NaN.
+        rows = [row for row, trial in enumerate(trials) if trial.may_win]
+        with warnings.catch_warnings(action="ignore") if len(rows) < len(trials) else nullcontext():
             self.cv_results_ = finished = self._format(trials)
-        rows = np.flatnonzero(~is_pruned).tolist()
-        if is_pruned.any() and rows:  # a pruned row must neither win nor bring a warning of NaN
+        if 0 < len(rows) < len(trials):
             finished = self._format([trials[row] for row in rows])
         if selects and rows and (self.refit or not self.multimetric_):
             metric = self.refit if self.multimetric_ else "score"

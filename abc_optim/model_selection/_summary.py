@@ -40,7 +40,8 @@ def summarize(results: Results, best: int | None = None) -> Summary:
     """`best` is a row, by default the one with the highest mean."""
     if np.isnan(results.means).all():
         raise ValueError(f"No candidate has a finite {results.metric}, so none is the best.")
-    best = int(np.nanargmax(results.means)) if best is None else best
+    if best is None or np.isnan(results.means[best]):
+        best = int(np.nanargmax(results.means))
     space, importances = results.space, find_importances(results)
     setting = results.settings[best]
     branch = space.branches[space.place(setting).branch]

@@ -24,6 +24,15 @@ class Trial(NamedTuple):
         return None in self.folds
 
     @property
+    def has_failed(self) -> bool:
+        return any(fold["fit_error"] is not None for fold in self.results)
+
+    @property
+    def may_win(self) -> bool:
+        """Whatever `error_score` is, a fit that hung or crashed must not be the refit."""
+        return not (self.is_pruned or any("lost" in fold for fold in self.results))
+
+    @property
     def results(self) -> list[FoldResult]:
         return [fold for fold in self.folds if fold]
 

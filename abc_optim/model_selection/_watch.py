@@ -7,13 +7,20 @@ from typing import Any
 from .._method.screened import N_FIRST_POINTS
 from ._trial import Trial
 
+_MOST_FAILURES = 50  # without any result, where no n_iter would end the search; its default
+
 
 class Watch:
     """`bar` is a tqdm bar or None. `report` is given the trials so far, and may end the search."""
 
     def __init__(
-        self, bar: Any, n_iter_no_change: int | None, report: Callable[[list[Trial]], object] | None
+        self,
+        bar: Any,
+        n_iter_no_change: int | None,
+        report: Callable[[list[Trial]], bool] | None,
+        is_endless: bool,
     ) -> None:
+        self._most_failures = _MOST_FAILURES if is_endless else math.inf
         self._bar, self._patience, self._report = bar, n_iter_no_change or math.inf, report
         self._trials: list[Trial] = []
         self._best, self._n_unchanged = -math.inf, 0
@@ -33,4 +40,7 @@ class Watch:
             self._bar.set_postfix_str(f"best={self._best:.6g}", refresh=False)
             self._bar.update()
         is_stale = self._n_unchanged >= self._patience and not self.lacks_a_result
-        self.has_stopped = bool(self._report and self._report(self._trials)) or is_stale
+        is_futile = self._best == -math.inf and len(self._trials) >= self._most_failures
+        self.has_stopped = (
+            bool(self._report and self._report(self._trials)) or is_stale or is_futile
+        )

@@ -17,7 +17,9 @@ from search_probe import PLANE, Probe, X, column, make_search, raise_at, rows, s
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import _validation
 
+from abc_optim._core.request import Request
 from abc_optim.model_selection import lograndint
+from abc_optim.model_selection._attempt import Attempt
 from abc_optim.model_selection._pruning import FoldModel
 
 TESTS = Path(__file__).parents[1]
@@ -142,6 +144,28 @@ def test_a_pruned_search_resumes_exactly_and_can_be_completed(path, monkeypatch)
     assert len(Probe.fits) == 24 * 4 - n_fits
 
 
+def test_what_one_metric_pruned_can_win_by_another(path):
+    first = tune(**PRUNED)
+    a = column(first, "a")[first.pruned_.argmax()]
+    options = PRUNED | {"scoring": {"main": uneven, "near": lambda probe, X: -abs(probe.a - a)}}
+    assert (tune(**options, refit="main", checkpoint=path).pruned_ == first.pruned_).all()
+    assert tune(**options, refit="near", checkpoint=path).best_params_["a"] == a
+
+
+@pytest.mark.parametrize(
+    ("score", "seconds_left", "is_urgent"), [(2.5, 99, True), (1.9, 99, False), (1.9, 5, True)]
+)
+def test_folds_run_side_by_side_for_a_leader_or_when_time_is_short(score, seconds_left, is_urgent):
+    def judge(trial):
+        return trial.scores(refit=False)
+
+    attempt = Attempt(Request(None), row=0, n_folds=4, prune=True)
+    attempt.model = FoldModel([np.array([2.0, 1, 3, 2])])
+    result = {"test_scores": score, "fit_error": None, "fit_time": 2, "score_time": 0}
+    assert attempt.take(attempt.unstarted.pop(0), result, judge) is None
+    assert attempt.urgency(judge, seconds_left) == (score if is_urgent else -np.inf)
+
+
 @pytest.fixture
 def costs(monkeypatch):
     """A clock on which a fit takes as many seconds as `costs.of` says."""
@@ -216,6 +240,17 @@ def test_a_callback_sees_each_row_and_can_end_the_search(threads, options):
     assert search.best_estimator_.a == search.best_params_["a"]
 
 
+def test_only_true_or_stop_iteration_from_a_callback_ends_the_search():
+    assert len(rows(tune(callback=lambda search: search.cv_results_))) == 16
+    assert len(rows(tune(callback=lambda search: search.best_score_ > -9))) == 1
+    assert len(rows(tune(callback=lambda search: next(iter(()))))) == 1
+
+
+def test_time_alone_gives_up_if_every_fit_fails():
+    with pytest.raises(ValueError, match="All the 100 fits failed"):
+        tune({"a": uniform(-2, 1)}, n_iter=None, max_time=1e6)
+
+
 def test_n_iter_no_change_counts_from_the_best_row_also_on_resuming(path):
     options = {"n_iter": None, "n_iter_no_change": 7, "checkpoint": path, "refit": True}
     search = tune(**options)
@@ -243,6 +278,27 @@ def test_a_hang_and_a_crash_are_failed_candidates_and_are_recorded(path):
         with pytest.warns(FitFailedWarning, match="(?s)'hang'} timed out.*'die'} crashed"):
             search.set_params(timeout=timeout).fit(X)
         assert np.isnan(by_fold(search)).sum(axis=1).tolist() == [0, 6, 0, 6]
+
+
+def test_a_crash_is_not_refitted_whatever_its_score(capsys):
+    search = make_dangerous_search(timeout=60, error_score=0, refit=True)
+    with pytest.warns(FitFailedWarning):
+        search.set_params(param_distributions={"other": ["die", "fine"]}).fit(X)
+    assert search.cv_results_["mean_test_score"][0] == 0 > search.best_score_
+    assert "Best of 2 candidates (1 failed): row 1" in str(search.summary())
+
+
+def test_a_timeout_leaves_out_the_unpickling_of_a_choice():
+    class SlowToLoad:
+        def __reduce__(self):
+            return time.sleep, (0.6,)
+
+    assert tune({"other": [SlowToLoad()]}, timeout=0.5, error_score="raise").best_score_ < 0
+
+
+def test_a_choice_that_cannot_be_pickled_is_explained():
+    with pytest.raises(TypeError, match=r"a parameter.*cannot be pickled.*lock"):
+        tune({"other": [threading.Lock()]}, n_jobs=2)
 
 
 def test_a_timeout_can_be_raised_and_a_thread_is_left_behind(threads, monkeypatch):

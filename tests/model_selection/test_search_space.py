@@ -73,6 +73,14 @@ def test_lograndint_is_loguniform_rounded_down():
     assert np.mean(np.less(draws, 10)) == pytest.approx(0.5, abs=0.08)
 
 
+def test_lograndint_has_the_right_moments_over_a_wide_range():
+    counts, values = lograndint(10, 10**6), np.arange(10.0, 10**6)
+    chances = counts.pmf(values)
+    mean = chances @ values
+    expected = mean, chances @ (values - mean) ** 2, stats.entropy(chances)
+    assert (counts.mean(), counts.var(), counts.entropy()) == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.parametrize("ends", [(0, 9), (5, 5), (1.5, 9), (1, np.inf), ("1", 9), (1, 10**400)])
 def test_lograndint_refuses_a_bad_range(ends):
     with pytest.raises(ValueError, match="lograndint needs"):
