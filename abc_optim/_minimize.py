@@ -157,7 +157,8 @@ def abc_minimize(
     callback : callable, optional
         Called after each cycle, as ``callback(intermediate_result)`` if its parameter has that
         name and otherwise as ``callback(x, convergence)``. It ends the search by returning
-        True or raising `StopIteration`; polish still follows.
+        True or raising `StopIteration`; polish still follows. An asynchronous run also calls it
+        within a long cycle.
     disp : bool, default False
         Show a progress bar with the best value.
     checkpoint : str or os.PathLike, optional

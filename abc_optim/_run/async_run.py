@@ -14,6 +14,7 @@ from .result import Stop
 from .run import Run
 
 _LONGEST_LEAD = 0.5  # of a budget
+_CALLBACK_GAP, _CALLBACK_GROWTH = 25, 0.1  # evaluations at least, and their share of the run so far
 
 
 class AsyncRun(Run):
@@ -24,6 +25,7 @@ class AsyncRun(Run):
         self._polish_at = 1.0  # as `_budget_left` measures it
         self._polished: tuple[float, float] | None = None  # the best score after the last polish
         self._allowance = math.inf  # of evaluations, for the polish that is under way
+        self._next_callback: float = _CALLBACK_GAP
 
     def _search_and_polish(self) -> Stop:
         self._stop, self._loop.may_ask, self._loop.maxfev = None, True, self._limits.maxfev
@@ -53,6 +55,17 @@ class AsyncRun(Run):
             self._loop.may_ask = False
             self._loop.advance(maxtime - self._dispatcher.elapsed())
             self._show_progress()
+
+    def _end_iteration(self, at_cycle_end: bool) -> Stop | None:
+        """A cycle can be longer than a costly run, so the callback also comes within one."""
+        stop = super()._end_iteration(at_cycle_end)
+        is_due = stop is None and self._tracker.nfev >= self._next_callback
+        return Stop.CALLBACK if is_due and self._callback_asks_to_stop() else stop
+
+    def _callback_asks_to_stop(self, has_converged: bool = False) -> bool:
+        nfev = self._tracker.nfev
+        self._next_callback = nfev + max(_CALLBACK_GAP, _CALLBACK_GROWTH * nfev)
+        return super()._callback_asks_to_stop(has_converged)
 
     def _polish_finds_nothing_new(self) -> bool:
         return False  # `_polish_if_due` asks between steps, since a polish takes steps itself

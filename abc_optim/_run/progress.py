@@ -2,9 +2,8 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
-
-from .._core.tracker import Tracker
 
 
 def open_bar(total: float, unit: str) -> Any:
@@ -17,13 +16,19 @@ def open_bar(total: float, unit: str) -> Any:
 
 
 class Progress:
-    def __init__(self, maxfev: float) -> None:
-        self._bar = open_bar(maxfev, " evaluations")
+    """`best` returns the best value, which takes time to find if it is an estimate."""
 
-    def show(self, tracker: Tracker, n_uncounted: int = 0) -> None:
-        self._bar.set_postfix_str(f"best={tracker.incumbent().value:.8g}", refresh=False)
-        self._bar.update(tracker.nfev + n_uncounted - self._bar.n)
+    def __init__(self, maxfev: float, best: Callable[[], float]) -> None:
+        self._bar, self._best = open_bar(maxfev, " evaluations"), best
 
-    def close(self, tracker: Tracker) -> None:
-        self.show(tracker)
+    def show(self, nfev: int) -> None:
+        if self._bar.update(nfev - self._bar.n):  # it was drawn
+            self._show_best()
+
+    def close(self, nfev: int) -> None:
+        self._bar.update(nfev - self._bar.n)
+        self._show_best()
         self._bar.close()
+
+    def _show_best(self) -> None:
+        self._bar.set_postfix_str(f"best={self._best():.8g}")

@@ -50,7 +50,7 @@ class Run:
             self._polish = PolishStage(polisher, self._side, self._driver, self._settle_polish)
         self._pauses_always = bool(callback or constraints) or limits.generations.size < math.inf
         self._n_points = count_points(tracker.box)
-        self._progress = Progress(limits.maxfev) if disp else None
+        self._progress = Progress(limits.maxfev, self._best_value) if disp else None
         dispatcher.on_result = self._show_progress if disp else None
         self._nit = -1  # the first population is iteration 0
         self._last_call = 0, 0  # nfev and n_recorded after the last cycle that called the objective
@@ -75,7 +75,7 @@ class Run:
             raise
         finally:
             if self._progress:
-                self._progress.close(self._reported()[0])
+                self._progress.close(self._tracker.nfev)
         self._dispatcher.recall_the_rest()
         return self._result(stop)
 
@@ -142,11 +142,8 @@ class Run:
         has_converged = at_cycle_end and rule is not None and rule.is_met(tracker)
         if at_cycle_end and not has_converged:
             has_converged = self._polish_finds_nothing_new()
-        if self._callback and is_new and nit:
-            result = self._result(Stop.IN_PROGRESS)
-            convergence = max(rule.ratio if rule else 0.0, float(has_converged))
-            if self._callback.asks_to_stop(result, convergence):
-                return Stop.CALLBACK
+        if is_new and nit and self._callback_asks_to_stop(has_converged):
+            return Stop.CALLBACK
         if tracker.n_recorded >= self._n_points or (at_cycle_end and tracker.search.is_exhausted()):
             return Stop.EXHAUSTED
         if has_converged:
@@ -160,6 +157,12 @@ class Run:
         if tracker.n_recorded - self._last_call[1] >= self._limits.max_refusals:
             return Stop.REFUSALS
         return None
+
+    def _callback_asks_to_stop(self, has_converged: bool = False) -> bool:
+        if self._callback is None:
+            return False
+        convergence = max(self._stall_rule.ratio if self._stall_rule else 0.0, float(has_converged))
+        return self._callback.asks_to_stop(self._result(Stop.IN_PROGRESS), convergence)
 
     def _polish_finds_nothing_new(self) -> bool:
         return self._polish is not None and self._polish.finds_nothing_new()
@@ -175,7 +178,10 @@ class Run:
 
     def _show_progress(self, n_uncounted: int = 0) -> None:
         if self._progress:
-            self._progress.show(self._reported()[0], n_uncounted)
+            self._progress.show(self._tracker.nfev + n_uncounted)
+
+    def _best_value(self) -> float:
+        return self._reported()[0].incumbent().value
 
     def _reported(self) -> tuple[Tracker, dict[str, Any]]:
         """Return the tracker whose best point is the answer, and further fields of the result."""

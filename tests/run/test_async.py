@@ -105,14 +105,14 @@ class TestSimulated:
         assert (result.status, result.nfev) == (0, len(bowl.points))
         assert result.fun < 1e-10
 
-    @pytest.mark.parametrize("method", ["auto", "abc"])
+    @pytest.mark.parametrize("method", ["auto", "abc", "mabc"])
     def test_callbacks_come_until_the_end_and_can_stop_it(self, method):
         seen = []
         watch = lambda intermediate_result: seen.append(intermediate_result.nfev)  # noqa: E731
         run(Bowl(), method=method, maxfev=300, callback=watch)
-        assert np.diff([0, *seen, 300]).max() <= 100
+        assert np.diff([0, *seen, 300]).max() <= 40
         result = run(Bowl(), method=method, callback=lambda x, c: seen.append(0) or True)
-        assert (result.status, result.nit, seen.count(0)) == (9, 1, 1)
+        assert (result.status, result.nit <= 1, seen.count(0)) == (9, True, 1)
 
     def test_maxiter_and_target(self):
         assert run(Bowl(), method="abc", maxfev=None, maxiter=3).nit == 3

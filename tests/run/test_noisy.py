@@ -160,6 +160,34 @@ def test_pass_or_fail_is_not_taken_for_exact():
     assert result.fun_stderr > 0
 
 
+def test_a_target_just_out_of_reach_is_seldom_met():
+    results = [minimize(Noisy(seed=seed), target=-0.1, rng=seed) for seed in range(12)]
+    assert sum(each.status == 4 for each in results) <= 2
+
+
+@pytest.mark.parametrize("updating", ["immediate", "async"])
+def test_a_rare_lucky_draw_does_not_pass_for_exact(updating):
+    for seed in range(6):
+        draws = iter(np.random.default_rng(seed).random(200))
+        func = lambda x, draws=draws: bowl(x) - 5 * (next(draws) < 0.1)  # noqa: E731
+        result = minimize(func, target=-2, rng=seed, updating=updating)
+        assert (result.status, result.nfev) == (2, 150)
+        assert result.fun > -2
+        assert result.fun_stderr > 0
+
+
+@pytest.mark.parametrize("updating", ["immediate", "async"])
+def test_minus_infinity_ends_the_run(updating):
+    func = Noisy()
+    result = minimize(lambda x: -np.inf if bowl(x) < 0.5 else func(x), updating=updating)
+    assert (result.status, result.fun) == (14, -np.inf)
+
+
+def test_a_few_exact_integer_points_are_soon_exhausted():
+    result = minimize(bowl, [(0, 2)] * 2, integrality=True, maxfev=None)
+    assert (result.status, result.fun, result.nfev < 60) == (5, 0, True)
+
+
 def test_an_error_carries_the_estimate():
     with pytest.raises(RuntimeError, match="crashed") as caught:
         minimize(Noisy(fails_at=100))
@@ -196,6 +224,16 @@ def test_a_run_on_workers_resumes_whatever_order_they_finished_in(path, updating
         longer = minimize(uneven, maxfev=250, **settings)
     assert longer.nfev == len(func.values) == len(read_checkpoint(path).fun) == 250
     assert bowl(longer.x) < 0.05
+
+
+@pytest.mark.parametrize("updating", ["immediate", "async"])
+@pytest.mark.parametrize("settings", [{"method": "abc"}, {"integrality": True}])
+def test_another_budget_loses_no_record_and_is_spent(path, updating, settings):
+    func, settings = Noisy(), {"checkpoint": path, "updating": updating, **settings}
+    first, smaller = (minimize(func, maxfev=maxfev, **settings) for maxfev in (200, 50))
+    assert (smaller.x.tolist(), smaller.fun, smaller.nfev) == (first.x.tolist(), first.fun, 200)
+    for maxfev in 210, 400:
+        assert minimize(func, maxfev=maxfev, **settings).nfev == len(func.values) == maxfev
 
 
 def test_the_flag_is_checked_and_is_part_of_a_checkpoint(path):
@@ -251,6 +289,17 @@ def test_a_campaign_resumes(path):
             before.x.tolist(),
             before.fun,
         )
+
+
+def test_earlier_results_are_fitted_before_any_ask():
+    drive(ABCOptimizer(BOX, noisy=True, rng=0), func := Noisy(), 15)
+    looked_at, twin = (ABCOptimizer(BOX, noisy=True, rng=1) for _ in range(2))
+    for optimizer in looked_at, twin:
+        optimizer.tell(func.points, func.values)
+    result = looked_at.result
+    assert bowl(result.x) < 0.01
+    assert abs(result.fun - bowl(result.x)) < 3 * result.fun_stderr < 0.6
+    np.testing.assert_array_equal(looked_at.ask(30), twin.ask(30))
 
 
 def test_many_variables_get_a_diagonal_model():

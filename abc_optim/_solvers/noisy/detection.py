@@ -14,6 +14,10 @@ _AGREEING_IF_TIED = 20  # if other positions have the same value, as with pass o
 _SPACING = 1.3  # between checks, in results
 
 
+def differs(new: float, old: float) -> bool:
+    return abs(new - old) > _ROUNDING * abs(new)
+
+
 class NoiseDetector:
     """One difference settles it. Until there is one, the checks go on, ever more rarely."""
 
@@ -41,5 +45,5 @@ class NoiseDetector:
         row = None if self.has_noise else table.find(position)
         if row is not None and table.counts[row, VALUE] and math.isfinite(sample[VALUE]):
             pairs = zip(sample, table.means[row].tolist(), strict=False)
-            self.has_noise = any(abs(new - old) > _ROUNDING * abs(new) for new, old in pairs)
+            self.has_noise = any(differs(*pair) for pair in pairs)
             self._n_agreeing += self._next_check > 0

@@ -1,6 +1,7 @@
 """Two response-surface searches: one refines the best minimum, and one looks for a better one."""
 
 import math
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ _ALONE = 120  # results before the leader shares any
 _CHALLENGER_SHARE = 0.25  # results for each of the leader's
 _CHALLENGER_ROUNDS = 15
 _MOST_BREADTH = 64
+_FIRST_RESULTS, _MOST_MISSED_ROUNDS = 30, 12  # these two are not for each variable
 _FAINT = 1e-3  # of the gain on the first positions: noise so small that the method can explore
 _ZOOM = 0.3  # of the leader's region, for a search about a position that has beaten it
 
@@ -47,6 +49,13 @@ class Restarts:
                 jobs += [(position, challenger) for position in challenger.draw_round()]
                 self._credit = min(self._credit - challenger.round_size, len(jobs))
         return jobs
+
+    def estimate(self, race: Race) -> Estimate | None:
+        """Before the first round, a copy fits the results, so that asking changes nothing."""
+        leader = self.leader
+        if leader is None and self._count_missed_rounds(race):
+            leader = deepcopy(self, {id(self._snap): self._snap})._open(race)
+        return leader.estimate() if leader else None
 
     def add(self, position: Array, sample: list[float], owner: object) -> None:
         self._n_results += 1
@@ -101,7 +110,14 @@ class Restarts:
         leader.table.load(*table.export())
         if len(table) >= 4 * len(low):
             leader.update()
+        if n_rounds := self._count_missed_rounds(race):
+            leader.catch_up(n_rounds)
         return leader
+
+    def _count_missed_rounds(self, race: Race) -> int:
+        """Return how many rounds the results beyond a first population would have made."""
+        n_rounds = (len(race.table) - _FIRST_RESULTS) // (2 * self._box.dim + 2)
+        return max(0, min(n_rounds, _MOST_MISSED_ROUNDS))
 
     def _restart(self) -> SurfaceSearch:
         """Search the whole box again, with larger rounds, which see more of its shape."""

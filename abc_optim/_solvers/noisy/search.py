@@ -9,6 +9,7 @@ import numpy as np
 from ..._core.search import Signal
 from ..._core.tracker import Proposal, Tracker
 from ..._core.types import Array
+from ..._problem.bounds import count_points
 from .detection import NoiseDetector
 from .race import Race
 from .replicates import VALUE, Estimate, make_sample
@@ -21,7 +22,7 @@ _HISTORY_SPACING = 1.01  # as in History
 _PATIENCE = 500  # results for each variable
 _RACE_SHARE = 0.4  # replicates for each other proposal, where the race decides
 _SIGNIFICANCE = 2.5, 1.0  # with real variables, and with none, where a surface may mean little
-_MOST_RECALLS = 20  # between calls of an exact objective, so that a run on few points goes on
+_MOST_RECALLS = 200  # between calls of an exact objective, so that a run on few points goes on
 
 Job = tuple[Array, SurfaceSearch | Proposal | None]  # a position, and who waits for its result
 
@@ -57,10 +58,22 @@ class NoisySearch(PythonSearch):
     def _leader(self) -> SurfaceSearch | None:
         return None if self.is_exact or not self._restarts else self._restarts.leader
 
+    def take_as_noisy(self) -> None:
+        self._detector.has_noise = True
+
+    def noise(self) -> float:
+        """Return the deviation of one value, pooled over all positions; 0 if none shows any."""
+        table = self._race.table
+        return float(np.nan_to_num(table.pure_error(np.arange(len(table)))))
+
+    def is_exhausted(self) -> bool:
+        return self.is_exact and len(self._race.table) >= count_points(self._box)
+
     def estimate(self) -> Estimate | None:
         """Return the evaluated position with the lowest estimated mean, if any is feasible."""
         with _quietly():
-            return self._race.best(self._leader.estimate() if self._leader else None)
+            restarts = None if self.is_exact else self._restarts
+            return self._race.best(restarts.estimate(self._race) if restarts else None)
 
     def finalists(self) -> list[Array]:
         """Return positions to report, best first. The first may not have been evaluated."""

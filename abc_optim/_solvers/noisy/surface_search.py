@@ -63,6 +63,7 @@ class SurfaceSearch:
         self.is_settled = False  # the surface fits the values to within their noise
         self.forecast: Estimate | None = None  # for the centre, from before it was evaluated
         self._confirmed: Estimate | None = None  # for the last centre that was feasible
+        self._lowest: Estimate | None = None  # for the evaluated position that the surface prefers
         region.centre = snap(region.centre[None])[0]
 
     def draw_round(self) -> list[Array]:
@@ -126,6 +127,13 @@ class SurfaceSearch:
         self.round_size = int(min(wanted, _LARGEST_ROUND))
         self.n_rounds, self._n_new, self._n_valued, self._spares = self.n_rounds + 1, 0, 0, []
 
+    def catch_up(self, n_rounds: int) -> None:
+        """Settle on results from before this search, and let the surface choose among them."""
+        for _ in range(n_rounds):
+            self.update()
+        if self.is_settled:
+            self._confirmed = self._lowest
+
     def last_step(self) -> list[Array]:
         """Return the minimum of a surface fitted to every result, if it can be relied on.
 
@@ -177,10 +185,16 @@ class SurfaceSearch:
 
         surface = fit(VALUE, weights, self._shares)
         limits = [fit(column, window.weights) for column in self._active_columns(window)]
-        self._shares, self.noise = surface.shares, self._pure_error(window)
+        self._shares, self.noise = surface.shares, self._pure_error()
+
+        ranked = self._rank(window, fitted := surface.mean(features))
+        for k in ranked[:1]:
+            position = table.positions[window.rows[k]].copy()
+            self._lowest = Estimate(position, fitted[k], float(surface.std(features[k])))
 
         step = Step(region, basis, surface, limits, self._margin)
-        centre = self._snap(step.solve(self._starts(window, surface.mean(features)))[None])[0]
+        starts = np.vstack([np.zeros(region.box.dim), window.z[ranked[:_MOST_STARTS]]])
+        centre = self._snap(step.solve(starts)[None])[0]
         z = region.whiten(centre)
         at_centre = basis(z[None])
         self.forecast = Estimate(centre, surface.mean(at_centre)[0], surface.std(at_centre)[0])
@@ -198,19 +212,19 @@ class SurfaceSearch:
         columns = np.argsort(-n_violated, kind="stable")[: 2 * self.region.box.dim + 2]
         return FAILURE + columns[n_violated[columns] > 0]
 
-    def _pure_error(self, window: _Window) -> float:
-        """Return the noise near the centre, from at least the latest four replicated positions."""
-        is_replicated = self.table.counts[:, VALUE] > 1
-        near = window.rows[is_replicated[window.rows] & (window.radii < 0.5)]
-        return self.table.pure_error(np.union1d(near, np.flatnonzero(is_replicated)[-4:]))
+    def _pure_error(self) -> float:
+        """Return the noise from the replicates near the centre, or else from the nearest four."""
+        rows = np.flatnonzero(self.table.counts[:, VALUE] > 1)
+        radii = np.linalg.norm(self.region.whiten(self.table.positions[rows]), axis=1)
+        nearest = rows[np.argsort(radii, kind="stable")]
+        return self.table.pure_error(nearest[: max(np.count_nonzero(radii < 0.5), 4)])
 
-    def _starts(self, window: _Window, fitted: Array) -> Array:
-        """Return the centre and the lowest of the feasible positions within the region."""
+    def _rank(self, window: _Window, fitted: Array) -> Rows:
+        """Return the indices of the feasible positions within the region, lowest first."""
         is_eligible = self.table.is_feasible()[window.rows]
         if self.n_rounds and (is_eligible & (window.radii <= 1.2)).any():
             is_eligible &= window.radii <= 1.2
-        lowest = np.argsort(fitted[is_eligible], kind="stable")[:_MOST_STARTS]
-        return np.vstack([np.zeros(window.z.shape[1]), window.z[is_eligible][lowest]])
+        return np.flatnonzero(is_eligible)[np.argsort(fitted[is_eligible], kind="stable")]
 
     def _growth(
         self, basis: Basis, surface: ResponseSurface, signal: float, step_length: float
