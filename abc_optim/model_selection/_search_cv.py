@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Callable
-from contextlib import ExitStack, closing, nullcontext, suppress
+from contextlib import ExitStack, closing, suppress
 from numbers import Integral, Real
 from time import monotonic
 from typing import Any, ClassVar, Self
@@ -27,6 +27,7 @@ from .._method.plan import make_plan
 from .._run.progress import open_bar
 from .._workers import check_timeout, choose_workers
 from . import _sklearn
+from ._attributes import publish, publish_so_far
 from ._callbacks import Task
 from ._checkpoint import SearchCheckpoint, describe_search
 from ._cross_validation import CrossValidation
@@ -41,19 +42,10 @@ from ._results import Results, list_metrics
 from ._sklearn import BaseSearchCV, Interval, StrOptions
 from ._space import SearchSpace
 from ._summary import Summary, summarize
-from ._trial import Trial, fold_results, metric_names
+from ._trial import Trial, metric_names
 from ._watch import Watch
 from ._window import Window
 
-_SET_BY_SOME_FITS = (
-    "best_estimator_",
-    "best_index_",
-    "best_params_",
-    "best_score_",
-    "feature_names_in_",
-    "pruned_",
-    "refit_time_",
-)
 # Every method that the search passes on to the best estimator reads the first of these.
 _NEED_A_REFIT = "best_estimator_", "classes_", "feature_names_in_", "n_features_in_", "refit_time_"
 
@@ -274,7 +266,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
                 trials = self._search(tuning)
             results = [result for trial in trials for result in trial.results]
             _sklearn.report_fit_failures(results, self.error_score)
-            self._publish(trials)
+            publish(self, trials)
             if self.refit:
                 self._refit(X, y, routed.estimator.fit, task.subtask("refit-with-best-params"))
         return self
@@ -410,8 +402,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         return Watch(bar, self.n_iter_no_change, report, is_endless=total is None)
 
     def _call_back(self, trials: list[Trial]) -> bool:
-        with warnings.catch_warnings(action="ignore"):  # they come once, at the end
-            self._publish(trials, selects=not callable(self.refit))
+        publish_so_far(self, trials)
         assert self.callback is not None
         try:
             answer = self.callback(self)
@@ -431,35 +422,9 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             # Keep the finished rows, and let nothing that they raise hide the first exception.
             if trials := tuning.trials():
                 with suppress(Exception), warnings.catch_warnings(action="ignore"):
-                    self._publish(trials)
+                    publish(self, trials)
             raise
         return tuning.trials()
-
-    def _publish(self, trials: list[Trial], selects: bool = True) -> None:
-        for name in _SET_BY_SOME_FITS:
-            self.__dict__.pop(name, None)
-        self.scorer_ = _sklearn.get_public_scorer(self)
-        self.n_splits_ = len(trials[0].folds)
-        self.multimetric_ = metric_names(trials) is not None
-        self._has_failed = np.array([trial.has_failed for trial in trials])
-        if self.prune:
-            self.pruned_ = np.array([trial.is_pruned for trial in trials])
-        # The others must neither win nor bring a warning of NaN.
-        rows = [row for row, trial in enumerate(trials) if trial.may_win]
-        with warnings.catch_warnings(action="ignore") if len(rows) < len(trials) else nullcontext():
-            self.cv_results_ = finished = self._format(trials)
-        if 0 < len(rows) < len(trials):
-            finished = self._format([trials[row] for row in rows])
-        if selects and rows and (self.refit or not self.multimetric_):
-            metric = self.refit if self.multimetric_ else "score"
-            self.best_index_ = rows[_sklearn.select_best_index(self, metric, finished)]
-            self.best_params_ = trials[self.best_index_].candidate.params
-            if not callable(self.refit):
-                self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
-
-    def _format(self, trials: list[Trial]) -> dict[str, Any]:
-        settings = [trial.candidate.params for trial in trials]
-        return _sklearn.format_results(self, settings, self.n_splits_, fold_results(trials))
 
     def _refit(self, X: Any, y: Any, fit_params: dict[str, Any], task: Task) -> None:
         best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))

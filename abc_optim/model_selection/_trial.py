@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from statistics import fmean
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -89,7 +90,7 @@ def fold_results(trials: list[Trial]) -> list[FoldResult]:
     A fold that was spared has NaN for its scores, and the mean times of those that ran.
     """
     names = metric_names(trials)
-    folds = [dict(fold or _stand_in(trial)) for trial in trials for fold in trial.folds]
+    folds = [dict(fold) for trial in trials for fold in _with_stand_ins(trial)]
     for fold in folds:
         fold.pop("unscored", None)
         fold.pop("lost", None)
@@ -99,10 +100,12 @@ def fold_results(trials: list[Trial]) -> list[FoldResult]:
     return folds
 
 
-def _stand_in(trial: Trial) -> FoldResult:
-    ran = trial.results
-    times = {key: np.mean([fold[key] for fold in ran]) for key in ("fit_time", "score_time")}
-    return ran[0] | times | {key: math.nan for key in ran[0] if key.endswith("_scores")}
+def _with_stand_ins(trial: Trial) -> list[FoldResult]:
+    if len(ran := trial.results) == len(trial.folds):
+        return ran
+    times = {key: fmean(fold[key] for fold in ran) for key in ("fit_time", "score_time")}
+    stand_in = ran[0] | times | {key: math.nan for key in ran[0] if key.endswith("_scores")}
+    return [fold or stand_in for fold in trial.folds]
 
 
 def _steering_score(fold: FoldResult, refit: object) -> float:
