@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ._legacy.modules import serve_old_modules
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = ["METHODS", "ABCOptimizer", "ABCSearchCV", "Method", "abc_minimize", "read_checkpoint"]
 

@@ -24,6 +24,7 @@ from search_probe import PLANE, Probe, X, make_search, rows
 import abc_optim
 from abc_optim import METHODS, ABCOptimizer, Method, abc_minimize, read_checkpoint
 from abc_optim.benchmark import Problem, compare, get_problem
+from abc_optim.model_selection import lograndint
 
 DATA = Path(__file__).with_name("data")
 MODULES = ["", ".benchmark", ".compat", ".model_selection", ".plot"]
@@ -67,6 +68,8 @@ CHECKPOINTS = {
     "changed-auto": {"method": replace(METHODS["auto"], n_sources=7), "updating": "deferred"},
     "own-method": {"method": Method(employed=towards_best, selection="rank", name="mine")},
     "args": {"args": data_of_many_kinds(), "method": "dabc", "polish": False},
+    "async": {"updating": "async"},
+    "noisy": {"noisy": True},
 }
 
 
@@ -87,6 +90,7 @@ SEARCHES = {
         "error_score": -9,
     },
     "grid": {"space": {"a": [0.1, 0.2, 0.3], "b": [0.5, 0.7]}},
+    "pruned": {"space": {**PLANE, "other": lograndint(1, 100)}, "prune": True, "cv": 3},
 }
 
 
@@ -107,6 +111,8 @@ OPTIMIZERS = {
     "surrogate-gabc": ({"surrogate": True, "method": "gabc"}, 30),
     "own-method": ({"method": Method(employed="directed", onlooker=towards_best)}, 100),
     "violations": ({"method": "gabc"}, 100),
+    "constrained": ({"constraints": LinearConstraint([1, 1, 1], ub=4)}, 100),
+    "noisy": ({"noisy": True}, 100),
 }
 
 
@@ -116,7 +122,8 @@ def optimizer_with_points_pending(name):
     while (n_left := n_told - optimizer.result.nfev) > 0:
         points = optimizer.ask()[:n_left]
         violations = points[:, 0] if name == "violations" else None
-        optimizer.tell(points, bowl(points.T), violations)
+        noise = 0.1 * np.sin(n_left + np.arange(len(points))) if name == "noisy" else 0
+        optimizer.tell(points, bowl(points.T) + noise, violations)
     optimizer.ask(5)
     return optimizer
 
@@ -125,7 +132,10 @@ def other_objects(folder):
     turned = get_problem("rastrigin", 3, shift=True, rotate=True)
     study = compare(["abc", "gabc"], [turned], runs=3, maxfev=100, rng=0)
     study.summary()  # which it then keeps
+    pruned = make_search(**SEARCHES["pruned"]).fit(X)
     return {
+        "pruned-search": pruned,
+        "summary": pruned.summary(),
         "search": make_search(n_iter=10, refit=True, method=METHODS["gabc"]).fit(X),
         "methods": [METHODS["auto"], METHODS["sgabc"], CHECKPOINTS["own-method"]["method"]],
         "study": study,

@@ -86,15 +86,15 @@ def test_a_checkpoint_opens_and_resumes(path, tmp_path):
 
 
 @stored("searches")
-@pytest.mark.parametrize("name", released.SEARCHES)
-def test_a_search_finds_its_file_in_a_directory(path, name, tmp_path):
+def test_each_search_finds_its_file_in_a_directory(path, tmp_path):
     folder = shutil.copytree(path, tmp_path / "searches")
-    Probe.fits.clear()
-    search = released.search_in(folder, name)
-    assert Probe.fits == []
-    rows, *best = contents(path.parent)[f"searches/{name}"]
-    assert sorted(map(str, observe(search)[0])) == sorted(map(str, rows))
-    assert observe(search)[1:] == best
+    for name in (each for each in contents(path.parent) if each.startswith("searches/")):
+        Probe.fits.clear()
+        search = released.search_in(folder, name.removeprefix("searches/"))
+        assert Probe.fits == []
+        rows, *best = contents(path.parent)[name]
+        assert sorted(map(str, observe(search)[0])) == sorted(map(str, rows))
+        assert observe(search)[1:] == best
 
 
 @stored("*.pickle.xz")
@@ -117,7 +117,7 @@ def test_a_pickled_optimizer_goes_on(path):
         optimizer.tell(points, bowl(points.T))
     least = 0.5 if "integers" in path.name else 0
     assert optimizer.result.fun < least + 0.01
-    assert not optimizer.result.fun > before.fun
+    assert "noisy" in path.name or not optimizer.result.fun > before.fun
 
 
 @stored("search.pickle.xz")

@@ -106,7 +106,8 @@ class AskTell:
             tracker.adopt(points[k], values[k], violations[k])
         if progress["nfev"]:
             tracker.record(*progress["best"])
-            if not (points == progress["best"][0]).all(axis=1).any():
+            is_known = (points == progress["best"][0]).all(axis=1).any()
+            if not (is_known or self._noisy):  # with noise, it is only the luckiest
                 tracker.adopt(*progress["best"])
         if self._selector and (archive := progress["archive"]):
             self._selector.relearn(tracker.box.to_positions(archive[0]), *archive[1:])

@@ -11,6 +11,8 @@ from typing import Any
 
 from .. import __version__
 
+_PROTOCOL = 4  # with 5, NumPy 2 warns about the arrays that NumPy 1 wrote
+
 
 @cache
 def release_digest() -> str:
@@ -30,7 +32,7 @@ def freeze(state: object, outside: Sequence[object]) -> bytes:
         def persistent_id(self, obj: object) -> int | None:
             return places.get(id(obj))
 
-    Pickler(file := io.BytesIO(), pickle.HIGHEST_PROTOCOL).dump(state)
+    Pickler(file := io.BytesIO(), _PROTOCOL).dump(state)
     return zlib.compress(file.getbuffer(), 1)
 
 

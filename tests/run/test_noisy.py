@@ -9,6 +9,9 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from abc_optim import ABCOptimizer, abc_minimize, read_checkpoint
+from abc_optim._problem.bounds import parse_bounds
+from abc_optim._solvers.noisy.region import Region
+from abc_optim._solvers.noisy.surface_search import SurfaceSearch
 
 BOX = [(-5, 5)] * 2
 
@@ -69,6 +72,19 @@ def test_a_tiny_budget_is_kept(maxfev):
 
 def test_a_curved_valley_is_followed():
     assert rosen(minimize(Noisy(rosen, 0.1), maxfev=400).x) < 0.05
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_well_fitted_curved_valley_keeps_the_step_at_its_minimum(seed):
+    rng, box = np.random.default_rng(seed), parse_bounds([(-1, 3)] * 3)
+    along = np.linalg.qr(np.array([[1.0, 2, 4], [0, 1, 0], [0, 0, 1]]).T)[0]
+    region = Region(box, np.ones(3), along * [0.6, 0.12, 0.06])
+    search = SurfaceSearch(region, rng, snap=box.to_points, breadth=10)
+    for _ in range(15):
+        for position in search.draw_round():
+            search.add(position, [rosen(position) + rng.normal(), -1], is_own=True)
+        search.update()
+    assert rosen(region.centre) < 0.05
 
 
 def test_rare_losses_count_towards_the_mean():

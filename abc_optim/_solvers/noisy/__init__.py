@@ -1,5 +1,6 @@
 """The search for the lowest mean of a noisy objective.
 
-Constants marked as fitted were chosen on 23 development problems in 2 to 8 variables, at 100 and
-1,000 evaluations for each variable. None of them is in benchmarks/noisy_problems.py.
+Constants marked as fitted were chosen on some 40 development problems in 2 to 8 variables, at 100
+and 1,000 evaluations for each variable. None is in benchmarks/noisy_problems.py, but several have
+the same shapes, Rosenbrock's among them, with other sizes, scales and noise.
 """

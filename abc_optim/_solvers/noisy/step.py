@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..._core.types import Array
-from ..._models.response_surface import FULL_DIMS, Basis, ResponseSurface
+from ..._models.response_surface import CUBIC, FULL_DIMS, Basis, ResponseSurface
 from .region import Region
 from .replicates import Mask
 
@@ -20,6 +20,7 @@ _RISK = 0.15
 _ITERATIONS = 8, 20  # without and with constraints
 _ARMS, _FLATNESS = (0.04, 0.08, 0.15, 0.3), 8  # of the cross, and a number of deviations
 _DOUBT = 2  # deviations, by which smoothing may change a slope
+_CUBIC_SHARE, _NARROW = 0.5, 2.5  # of the cubic terms that are needed; length over width
 _INTEGER_MOVES = 10
 # Derived.
 _DIFFERENCE = 1e-6
@@ -60,7 +61,7 @@ class Step:
         z = self._best(starts)
         radius = max(1.0, float(np.linalg.norm(z)))
         z = self._descend(z, radius, np.zeros(region.box.dim, bool))
-        if region.box.dim <= FULL_DIMS[3]:
+        if region.box.dim <= FULL_DIMS[3] and not self._may_be_curved_valley():
             z = self._smooth(z, radius)
         if region.is_integer.any():
             z = self._round(z, starts)
@@ -68,11 +69,13 @@ class Step:
                 z = self._descend(z, max(radius, 1.1 * float(np.linalg.norm(z))), region.is_integer)
         return region.centre + region.steps @ z
 
-    def _smooth(self, z: Array, radius: float) -> Array:
-        """Return the minimum of the mean over a cross, if the data allow the minimum to be there.
+    def _may_be_curved_valley(self) -> bool:
+        """The cross would draw the step towards a straighter part of such a valley."""
+        cubic_share = self._surface.n_learnt[CUBIC] / self._basis.sizes[CUBIC]
+        return bool(cubic_share > _CUBIC_SHARE and np.linalg.cond(self._region.axes) > _NARROW)
 
-        They do not in a curved valley, where the cross draws it towards a straighter part.
-        """
+    def _smooth(self, z: Array, radius: float) -> Array:
+        """Return the minimum of the mean over a cross, if the slopes there may be those at z."""
         if not (extents := self._flat_extents()).any():
             return z
         self._cross = np.vstack([np.diag(extents), -np.diag(extents)])
