@@ -57,8 +57,8 @@ def timed(maxfev):
         report('the same, `updating="async"`', client, updating="async")
 
 
-def busy_share(**settings):
-    """Return the share of a whole run, polish included, for which the threads slept in func."""
+def busy_share(run):
+    """Return the share of `run(objective, threads)` for which the threads slept in objective."""
     rng, slept = np.random.default_rng(0), []
 
     def objective(x):
@@ -68,19 +68,29 @@ def busy_share(**settings):
 
     with ThreadPoolExecutor(N_THREADS) as threads:
         started = time.perf_counter()
-        abc_minimize(objective, BOUNDS, workers=threads, rng=0, **settings)
+        run(objective, threads)
         return sum(slept) / (N_THREADS * (time.perf_counter() - started))
 
 
-def busy():
-    print("| Method | `maxfev` | deferred | async |\n|---|---|---|---|")
-    for method in ("auto", "gabc"):
-        for maxfev in (1000, 4000):
-            shares = [
-                busy_share(method=method, maxfev=maxfev, updating=updating)
-                for updating in ("deferred", "async")
-            ]
-            print(f"| `{method}` | {maxfev:,} |", *(f"{each:.0%} |" for each in shares), flush=True)
+def search(objective, threads, **settings):
+    abc_minimize(objective, BOUNDS, workers=threads, rng=0, **settings)
+
+
+def map_known_points(objective, threads, maxfev):
+    list(threads.map(objective, np.zeros((maxfev, len(BOUNDS)))))
+
+
+def busy(budgets=(1000, 4000)):
+    runs = {
+        f"`{method}`, {updating}": partial(search, method=method, updating=updating)
+        for updating in ("deferred", "async")
+        for method in ("auto", "gabc")
+    }
+    runs["the limit: `threads.map` over known points"] = map_known_points
+    print("| Evaluations |", *(f"{each:,} |" for each in budgets), "\n|---|---|---|")
+    for name, run in runs.items():
+        shares = [busy_share(partial(run, maxfev=maxfev)) for maxfev in budgets]
+        print(f"| {name} |", *(f"{each:.0%} |" for each in shares), flush=True)
 
 
 class SimulatedCluster(Executor):
