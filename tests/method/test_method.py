@@ -13,7 +13,7 @@ BARE = {"maxfev": 1500, "polish": False, "rng": 0}
 
 
 def sq(x):
-    return x @ x
+    return np.sum(x * x)  # the last bit of x @ x can depend on how x is aligned
 
 
 def test_each_method_is_described(each_method):
