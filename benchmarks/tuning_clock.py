@@ -5,7 +5,7 @@
 The full time is what 30 random candidates take on five folds. Every clock that a searcher reads
 is replaced by this process's CPU time, so each pays for its own overhead, and not for other
 programs. A regret of 1 is the median random candidate and 0 is the best score that any search
-found. A seed takes five CPU minutes. With --results, a second call goes on where the first stopped.
+found. A seed takes three CPU minutes. With --results, a second call goes on from the first.
 """
 
 import argparse
@@ -29,7 +29,7 @@ from tuning_clock_tasks import HELD_OUT
 from abc_optim import ABCSearchCV
 
 FOLDS = KFold(5, shuffle=True, random_state=0)
-SHARES = {"a third": 1 / 3, "all": 1}  # of the full time; both are read from one run
+SHARES = {"a third": 1 / 3, "all": 1}  # of the full time
 N_RANDOM, N_PILOT = 30, 100
 
 
@@ -38,25 +38,23 @@ class TimeIsUp(Exception):
 
 
 class Run:
-    """One search's clock, and the time, score and setting of each candidate that it finished."""
+    """One search's clock, and the score and setting of each candidate that it finished."""
 
     def __init__(self, task, seconds):
         self.task, self.seconds, self.finished = task, seconds, []
         self.started = process_time()
 
-    def note(self, score, setting):
-        self.finished.append((process_time() - self.started, score, setting))
-
     def cross_validate(self, setting, after_fold=lambda scores: None):
+        """As in ABCSearchCV, no fit starts after the time is up, unless there is no result."""
         X, y = self.task.train
         scores = []
         for train, test in FOLDS.split(X):
-            if process_time() - self.started > self.seconds:
+            if self.finished and process_time() - self.started > self.seconds:
                 raise TimeIsUp
             if scores:
                 after_fold(scores)
             scores.append(score(self.task, setting, (X[train], y[train]), (X[test], y[test])))
-        self.note(np.mean(scores), setting)
+        self.finished.append((np.mean(scores), setting))
         return np.mean(scores)
 
 
@@ -113,11 +111,6 @@ def run_tpe(run, seed):
 
 
 def run_abc(run, seed):
-    def note(search):
-        results = search.cv_results_
-        if np.isfinite(latest := results["mean_test_score"][-1]):
-            run.note(latest, results["params"][-1])
-
     task = run.task
     options = {"cv": FOLDS, "scoring": task.scoring, "refit": False, "random_state": seed}
     budget = {"n_iter": None, "max_time": run.seconds, "prune": True}
@@ -125,7 +118,8 @@ def run_abc(run, seed):
         patch("abc_optim.model_selection._search_cv.monotonic", process_time),
         patch("abc_optim.model_selection._loop.monotonic", process_time),
     ):
-        ABCSearchCV(task.estimator, task.space, callback=note, **budget, **options).fit(*task.train)
+        search = ABCSearchCV(task.estimator, task.space, **budget, **options).fit(*task.train)
+    run.finished.append((search.best_score_, search.best_params_))
 
 
 def is_count(values):
@@ -147,16 +141,15 @@ def time_random_candidates(task):
 
 
 def run_search(task, seconds, searcher, seed):
-    """Return every score, and the best candidate's score and test score at each time."""
-    run = Run(task, seconds)
-    with patch("time.time", process_time), suppress(TimeIsUp):
-        SEARCHERS[searcher](run, seed)
-    results = {"scores": [each[1] for each in run.finished if each[0] <= seconds]}
+    """Return the scores, and the best candidate's score and test score, of a run for each time."""
+    results = {"scores": []}
     for label, share in SHARES.items():
-        # A search with no result yet is credited with its first one.
-        in_time = [each for each in run.finished if each[0] <= share * seconds] or run.finished[:1]
-        _, best, setting = max(in_time, key=lambda each: each[1])
+        run = Run(task, share * seconds)
+        with patch("time.time", process_time), suppress(TimeIsUp):
+            SEARCHERS[searcher](run, seed)
+        best, setting = max(run.finished, key=lambda each: each[0])
         results[label] = best, score(task, setting, task.train, task.test)
+        results["scores"] = [each[0] for each in run.finished]
     return results
 
 

@@ -63,4 +63,4 @@ if __name__ == "__main__":
     with joblib.parallel_config(backend=parser.parse_args().backend):
         for n_jobs in (4, 8, 16):
             compare("equal fits", n_jobs, spread=0, seeds=1)
-        compare('uneven, batch_size="auto"', 32, spread=1, seeds=8, batch_size="auto")
+        compare('uneven, batch_size="auto"', 32, spread=1, seeds=24, batch_size="auto")
