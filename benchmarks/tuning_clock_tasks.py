@@ -116,7 +116,7 @@ digits = datasets.load_digits(return_X_y=True)
 cancer = datasets.load_breast_cancer(return_X_y=True)
 diabetes = datasets.load_diabetes(return_X_y=True)
 
-# The constants of pruning and of the cost model were chosen on imitations of these.
+# The constants of pruning and of the cost model were chosen on these and on imitations of them.
 DEVELOPMENT = {
     "lightgbm-clusters": make_task(LIGHTGBM, clusters(1), 800),
     "lightgbm-travel": make_task(LIGHTGBM, table(modechoice, "choice", int), 600),

@@ -10,9 +10,9 @@ from .._core.types import Array
 from ._pruning import FoldModel
 from ._trial import FoldResult, Trial
 
-# Fitted, with the constants of _pruning.py. Until the folds' effects are known, candidates are
-# best compared on the same one.
-_N_ON_THE_SAME_FOLD = 10
+# Fitted, on the development tasks of benchmarks/tuning_clock_tasks.py. Until the folds' effects
+# are known, candidates are best compared on the same one.
+_N_ON_THE_SAME_FOLD = 30
 
 
 class Attempt:

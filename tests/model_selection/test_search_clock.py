@@ -41,7 +41,7 @@ def uneven(probe, X):
     return probe.score(X) + X[0, 0] + 0.01 * np.sin(1e4 * probe.a * (1 + X[0, 0]))
 
 
-PRUNED = {"prune": True, "cv": 4, "scoring": uneven, "n_iter": 24}
+PRUNED = {"prune": True, "cv": 4, "scoring": uneven, "n_iter": 40}
 
 
 @pytest.fixture
@@ -141,7 +141,7 @@ def test_a_pruned_search_resumes_exactly_and_can_be_completed(path, monkeypatch)
     completed = tune(**PRUNED | {"prune": False}, checkpoint=path)
     assert sorted(column(completed, "a")) == sorted(column(whole, "a"))
     assert np.isfinite(by_fold(completed)).all()
-    assert len(Probe.fits) == 24 * 4 - n_fits
+    assert len(Probe.fits) == 40 * 4 - n_fits
 
 
 def test_what_one_metric_pruned_can_win_by_another(path):
