@@ -74,7 +74,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     method : str or Method, default "auto"
         The colony whose moves are screened: any name in `METHODS`, or a `Method`.
     batch_size : int or "auto", optional
-        By default, candidate k is chosen while about k / 8 are in flight, whatever
+        By default, candidate k is chosen while about k / 12 are in flight, whatever
         `n_jobs` is. "auto" keeps every worker busy and takes results as they come, so the rows
         depend on timing; it is the default with ``n_iter=None``. An integer is the number of
         candidates that are chosen together, and all finish before the next are chosen.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A result that comes late costs most early on. Fitted, with the constants of _pruning.py; the
-# last bounds the model's time.
-_LEAST_WIDTH, _GROWTH, _MOST_WIDTH = 2, 8, 32
+# A result that comes late costs most early on. Fitted: a faster growth raises the regret in
+# benchmarks/tuning.py, and a slower one leaves 16 workers idle. The last bounds the model's time.
+_LEAST_WIDTH, _GROWTH, _MOST_WIDTH = 2, 12, 32
 
 
 @dataclass(frozen=True)

@@ -56,15 +56,15 @@ def test_a_slow_fit_holds_up_only_what_needs_it(threads, batch_size, n_later):
 
     def scorer(probe, X):
         row = first_seen.setdefault((probe.a, probe.b), len(first_seen))
-        if row == 20 + n_later:
+        if row == 24 + n_later:
             released.set()
-        if row == 20 and X[0, 0] == 0:
+        if row == 24 and X[0, 0] == 0:
             assert released.wait(60)
-            assert batch_size == "auto" or len(first_seen) == 21 + n_later
+            assert batch_size == "auto" or len(first_seen) == 25 + n_later
         return probe.score(X)
 
-    tune(scoring=scorer, batch_size=batch_size, n_iter=30, n_jobs=2, error_score="raise")
-    assert len(first_seen) == 30
+    tune(scoring=scorer, batch_size=batch_size, n_iter=34, n_jobs=2, error_score="raise")
+    assert len(first_seen) == 34
 
 
 def test_auto_fills_every_worker(threads, monkeypatch):
