@@ -1,12 +1,12 @@
 """updating="async", mostly on workers that finish in a seeded order."""
 
-import random
 import threading
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint
+from simulated_cluster import Cluster, take_finished
 
 from abc_optim import abc_minimize, read_checkpoint
 from abc_optim._workers import executor as executor_module
@@ -26,35 +26,8 @@ PROBLEMS = {
 }
 
 
-class Cluster(Executor):
-    """Simulates workers whose tasks take log-normal times."""
-
-    def __init__(self, size, seed=0):
-        self._max_workers, self._random = size, random.Random(seed)
-        self.tasks, self.now, self.busy_time = [], 0.0, 0.0
-
-    def submit(self, task, point):
-        duration = self._random.lognormvariate(0, 1)
-        self.tasks.append((self.now + duration, future := Future(), task, point))
-        self.busy_time += duration
-        Cluster.current = self
-        assert len(self.tasks) <= self._max_workers
-        return future
-
-    def finish_one(self):
-        self.tasks.sort(key=lambda each: each[0])
-        self.now, future, task, point = self.tasks.pop(0)
-        if future.set_running_or_notify_cancel():
-            future.set_result(task(point))
-
-
 @pytest.fixture
 def simulated(monkeypatch):
-    def take_finished(finished):
-        if finished.empty():
-            Cluster.current.finish_one()
-        return [finished.get() for _ in range(finished.qsize())]
-
     monkeypatch.setattr(executor_module, "take_finished", take_finished)
 
 
