@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from .._core.types import Array
+from .._core.request import Outcome
 from .._models.interpolation import Samples
 from .._solvers.sqp.sqp import LARGEST_DIM, ModelSQP
 from .scheduler import Incumbent, Restart
@@ -40,11 +40,12 @@ class ConstrainedMultistart(RestartStrategy):
     def is_urgent(self) -> bool:
         return self.is_usable and self.n_proposals < _HEAD_START * self.context.box.dim
 
-    def take(self, position: Array, sample: Array) -> None:
+    def take(self, outcome: Outcome) -> None:
         """Among many workers, far samples would push those that the models need out of store."""
+        position = self.context.box.to_positions(outcome.point)
         is_choosy = self.context.width > 1 and self._searches
         if not is_choosy or any(search.is_near(position) for search in self._searches):
-            self.samples.add(position, sample)
+            self.samples.add(position, outcome)
 
     def share(self) -> float:
         return _LEADING_SHARE if self.holds_best else _SHARE

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.request import Outcome
 from .._core.types import Array
 from .._solvers.colony.colony import Colony
 from .cma_restarts import IPOP, LocalCMA
@@ -187,9 +188,10 @@ class Portfolio(Scheduler):
     def found_noise(self) -> bool:
         return any(stats.is_random for stats in self._stats)
 
-    def inform(self, position: Array, sample: Array) -> None:
+    def share_outcome(self, outcome: Outcome, owner: Restart | None) -> None:
         constrained = self._constrained
-        constrained.take(position, sample)
+        if owner not in constrained.restarts:  # which keep their own outcomes
+            constrained.take(outcome)
         if constrained.is_usable and constrained in self._strategies:
             self._used.setdefault(constrained, min(self._used.values()))
 

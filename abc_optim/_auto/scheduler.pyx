@@ -152,6 +152,10 @@ cdef class Scheduler(Search):
         """Take the difference between the two values."""
         raise NotImplementedError
 
+    def share_outcome(self, outcome, Restart owner):
+        """Offer an outcome to the strategies that learn from points of others too."""
+        raise NotImplementedError
+
     def enrol(self, Restart restart):
         if restart is not self.colony_restart:
             restart.id = self.last_id = self.last_id + 1
@@ -161,7 +165,8 @@ cdef class Scheduler(Search):
         del self.running[restart.id]
 
     def share_with_colony(self, Incumbent incumbent):
-        self.colony.adopt(&incumbent.coordinates[0], Score(incumbent.value, incumbent.violation))
+        cdef Score score = Score(incumbent.value, incumbent.violation)
+        self.colony.adopt(&incumbent.coordinates[0], score, None)
 
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
         cdef int signal
@@ -267,20 +272,23 @@ cdef class Scheduler(Search):
         return 0
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         cdef Ticket inner = ticket[0]
         cdef long long id = pop_route(&inner)
         self.width.note_result()
+        if outcome is not None:
+            with gil:
+                self.share_outcome(outcome, self.running.get(id))
         if id == REPEAT_ID:
             return self.observe_repeat(position, score)
         if self.is_concurrent or id != self.active.id:
-            return self.observe_any(id, position, &inner, score)
+            return self.observe_any(id, position, &inner, score, outcome)
         self.best.offer(position, score)
         self.active.incumbent.offer(position, score)
         if id != COLONY_ID and self.n_first_rows < self.first_rows.shape[0]:
             self.keep_first_row(position, score)
-        return self.active.search.observe(position, &inner, score)
+        return self.active.search.observe(position, &inner, score, outcome)
 
     cdef int observe_repeat(self, const double* position, Score score) except -1 with gil:
         cdef Py_ssize_t size = self.repeated.coordinates.shape[0] * sizeof(double)
@@ -296,23 +304,26 @@ cdef class Scheduler(Search):
         self.n_first_rows += 1
 
     cdef int observe_any(
-        self, long long id, const double* position, const Ticket* ticket, Score score
+        self, long long id, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 with gil:
         cdef Restart restart = self.running.get(id)
         cdef bint is_best = self.best.offer(position, score)
         if id != COLONY_ID and self.n_first_rows < self.first_rows.shape[0]:
             self.keep_first_row(position, score)
         if restart is None:  # its many late results would crowd the colony into one place
-            return self.colony.adopt(position, score) if is_best else 0
+            return self.colony.adopt(position, score, outcome) if is_best else 0
         if is_best:
             self.finder = restart
         restart.incumbent.offer(position, score)
-        return restart.search.observe(position, ticket, score)
+        return restart.search.observe(position, ticket, score, outcome)
 
-    cdef int adopt(self, const double* position, Score score) except -1 nogil:
+    cdef int adopt(self, const double* position, Score score, outcome) except -1 nogil:
+        if outcome is not None:
+            with gil:
+                self.share_outcome(outcome, None)
         self.best.offer(position, score)
         self.colony_restart.incumbent.offer(position, score)
-        return self.colony.adopt(position, score)
+        return self.colony.adopt(position, score, outcome)
 
     def population(self):
         own = self.colony.population()

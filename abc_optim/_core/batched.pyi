@@ -1,3 +1,4 @@
+from .request import Outcome
 from .search import Search
 from .types import Array
 
@@ -11,6 +12,7 @@ class AxisBatch(Batch):
 
 class BatchedSearch(Search):
     batch: Batch
+    outcomes: dict[int, Outcome]
     n_sent: int
     is_parallel: bool
     def submit(self, batch: Batch) -> None: ...

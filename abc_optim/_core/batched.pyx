@@ -52,6 +52,7 @@ cdef class BatchedSearch(Search):
     cdef public:
         Batch batch
         double[::1] values, violations
+        dict outcomes  # by row, for those that gave more than a score
         Py_ssize_t n_sent, n_seen
         bint is_parallel  # whether a caller has wanted more than a batch at once
 
@@ -59,7 +60,7 @@ cdef class BatchedSearch(Search):
         self.batch = batch
         self.cycle += 1
         self.values, self.violations = np.empty(batch.size), np.empty(batch.size)
-        self.n_sent = self.n_seen = 0
+        self.outcomes, self.n_sent, self.n_seen = {}, 0, 0
 
     def answer(self, double value, double violation):
         """Fill in the known score of a batch of one, so that it is not proposed."""
@@ -88,10 +89,13 @@ cdef class BatchedSearch(Search):
         return 0
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         if ticket.generation != self.cycle:
             return 0
         self.values[ticket.source], self.violations[ticket.source] = score.value, score.violation
+        if outcome is not None:
+            with gil:
+                self.outcomes[ticket.source] = outcome
         self.n_seen += 1
         return 0

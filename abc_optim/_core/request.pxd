@@ -10,6 +10,8 @@ cdef class Outcome:
         double value, violation
         bint called               # whether it cost a call of the objective
         object constraint_values  # an array for each constraint
+        dict outputs              # what else the objective returned, by name
+        object inequalities       # a number for each, at most 0 where it holds; or None
         long long n_measured      # the points at which the constraints were called for it
         object status
         object failure            # what was raised, if anything
@@ -25,6 +27,7 @@ cdef class Request(Stateful):
         object key        # shared by requests that stand for the same evaluation
         object proposal   # if the search asked for it
         bint is_repeat    # another request has the same key, so this one is not evaluated
+        bint is_told      # the engine has been told its outcome
         double sent_at    # on the clock of whoever waits for it
         double deadline   # by time.time(); after it, the evaluation does not start
         object recorded   # its entry in a checkpoint, if it has one

@@ -24,6 +24,8 @@ class Outcome:
     violation: float
     called: bool
     constraint_values: Sequence[Array]
+    outputs: dict[str, Any]
+    inequalities: Array | None
     status: Status
     failure: Any
     duration: float
@@ -41,6 +43,8 @@ class Outcome:
         duration: float = 0,
         n_measured: int = 1,
         detail: Any = None,
+        outputs: dict[str, Any] | None = None,
+        inequalities: Array | None = None,
     ) -> None: ...
     @property
     def is_fatal(self) -> bool: ...
@@ -52,6 +56,7 @@ class Request:
     key: Any
     proposal: Proposal | None
     is_repeat: bool
+    is_told: bool
     sent_at: float
     deadline: float
     recorded: Any

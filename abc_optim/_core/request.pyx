@@ -27,6 +27,8 @@ class Status(IntEnum):
 
 @cython.final
 cdef class Outcome:
+    """All that one evaluation gave. request.pxd describes the fields."""
+
     def __init__(
         self,
         point,
@@ -39,16 +41,19 @@ cdef class Outcome:
         double duration=0,
         long long n_measured=1,
         detail=None,
+        dict outputs=None,
+        inequalities=None,
     ):
         self.point, self.value, self.violation, self.called = point, value, violation, called
         self.constraint_values, self.status = constraint_values, status
         self.failure, self.duration, self.n_measured = failure, duration, n_measured
-        self.detail = detail
+        self.detail, self.inequalities = detail, inequalities
+        self.outputs = {} if outputs is None else outputs
 
     def __reduce__(self):
         score = self.point, self.value, self.violation, self.called, self.constraint_values
         course = self.status, self.failure, self.duration, self.n_measured
-        return Outcome, (*score, *course, self.detail)
+        return Outcome, (*score, *course, self.detail, self.outputs, self.inequalities)
 
     @property
     def is_fatal(self):
@@ -57,5 +62,7 @@ cdef class Outcome:
 
 @cython.final
 cdef class Request(Stateful):
+    """A point that is to be evaluated. request.pxd describes the fields."""
+
     def __init__(self, point, purpose=Purpose.SEARCH, double deadline=INFINITY):
         self.point, self.purpose, self.deadline = point, purpose, deadline

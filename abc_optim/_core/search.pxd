@@ -21,6 +21,7 @@ cdef struct Ticket:
     int phase
     int choice
     bint is_retry
+    bint is_replicate             # it is to be evaluated even if its point has been before
     Py_ssize_t source
     Py_ssize_t coordinate
     double factor
@@ -40,16 +41,20 @@ cdef inline long long pop_route(Ticket* ticket) noexcept nogil:
 
 
 cdef class Search(Stateful):
-    # The seam. A search never calls the objective and never sees a budget.
     cdef public long long cycle  # the one in progress
 
     # With `force`, a search goes on without its pending results instead of WAITING.
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil
 
-    # Results may come in any order. The position may differ from the one proposed.
+    # Results may come in any order, and the position may differ from the one proposed. `outcome`
+    # is the whole Outcome if the evaluation gave more than a score, and otherwise None.
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil
 
     # Offers a position that the search did not propose.
-    cdef int adopt(self, const double* position, Score score) except -1 nogil
+    cdef int adopt(self, const double* position, Score score, outcome) except -1 nogil
+
+
+cdef class SearchWrapper(Search):
+    cdef public Search inner

@@ -4,6 +4,7 @@ from numpy.typing import ArrayLike
 
 from .box import Box
 from .history import History
+from .request import Outcome
 from .search import Search, Signal
 from .types import Array
 
@@ -16,6 +17,7 @@ class BestPoint(NamedTuple):
 
 class Proposal:
     point: Array
+    is_replicate: bool
 
 class Tracker:
     box: Box
@@ -40,5 +42,8 @@ class Tracker:
         value: float,
         violation: float = 0,
         moved_to: ArrayLike | None = None,
+        outcome: Outcome | None = None,
     ) -> None: ...
-    def adopt(self, point: ArrayLike, value: float, violation: float = 0) -> None: ...
+    def adopt(
+        self, point: ArrayLike, value: float, violation: float = 0, outcome: Outcome | None = None
+    ) -> None: ...

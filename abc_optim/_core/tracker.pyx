@@ -29,10 +29,17 @@ cdef class Proposal(Stateful):
         cnp.ndarray point, position  # not memoryviews, which are slow to create
         Ticket ticket
 
+    @property
+    def is_replicate(self):
+        return self.ticket.is_replicate
+
 
 @cython.final
 cdef class Tracker(Stateful):
-    """The compiled loop uses the C side; every other schedule uses these methods."""
+    """A search, with the count of its evaluations, their budget, the best point and the history.
+
+    The compiled loop uses its C side, and the engine uses these methods.
+    """
 
     def __init__(self, Box box, Search search):
         self.box, self.search, self.history = box, search, History()
@@ -77,18 +84,20 @@ cdef class Tracker(Stateful):
         self.nfev += called
         return self.note(_data(coordinates), _score(value, violation))
 
-    def observe(self, Proposal proposal, double value, double violation=0, moved_to=None):
+    def observe(
+        self, Proposal proposal, double value, double violation=0, moved_to=None, outcome=None
+    ):
         """Give the search its result; `moved_to` is the point evaluated, if it was another."""
         cdef cnp.ndarray position = proposal.position
         if moved_to is not None:
             position = self.box.to_positions(self._checked(moved_to))
         self.n_observed += 1
-        self.search.observe(_data(position), &proposal.ticket, _score(value, violation))
+        self.search.observe(_data(position), &proposal.ticket, _score(value, violation), outcome)
 
-    def adopt(self, point, double value, double violation=0):
+    def adopt(self, point, double value, double violation=0, outcome=None):
         """Offer the search a point that it did not propose."""
         cdef cnp.ndarray position = self.box.to_positions(self._checked(point))
-        self.search.adopt(_data(position), _score(value, violation))
+        self.search.adopt(_data(position), _score(value, violation), outcome)
 
     def _checked(self, point):
         cdef cnp.ndarray array = cnp.PyArray_FROMANY(

@@ -56,7 +56,7 @@ cdef class TransformedSearch(Search):
         return signal
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         self.read(position)
-        return self.inner.observe(&self.scratch[0], ticket, score)
+        return self.inner.observe(&self.scratch[0], ticket, score, outcome)

@@ -4,6 +4,7 @@ from collections import deque
 
 import numpy as np
 
+from .._core.request import Outcome
 from .._core.types import Array
 
 _CAPACITY = 300
@@ -21,13 +22,18 @@ class Samples:
         self._rows: deque[tuple[Array, Array]] = deque(maxlen=_CAPACITY)
         self.n_added = 0
 
-    def add(self, position: Array, sample: Array) -> None:
+    def add(self, position: Array, outcome: Outcome) -> Array | None:
+        """Keep an outcome's sample and return it, unless it lacks a number that models need."""
+        if (inequalities := outcome.inequalities) is None:
+            return None
+        sample = np.append(outcome.value, np.where(inequalities == -np.inf, -1, inequalities))
         if self._rows and len(sample) != len(self._rows[-1][1]):
             self._rows.clear()
-        sample = np.append(sample[0], np.where(sample[1:] == -np.inf, -1, sample[1:]))  # it holds
-        if np.isfinite(sample).all():
-            self._rows.append((position, sample))
-            self.n_added += 1
+        if not np.isfinite(sample).all():
+            return None
+        self._rows.append((position, sample))
+        self.n_added += 1
+        return sample
 
     def arrays(self) -> tuple[Array, Array]:
         positions, samples = zip(*self._rows, strict=True)

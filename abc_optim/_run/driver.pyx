@@ -35,7 +35,7 @@ cdef class Driver(Stateful):
         int signal             # why the search last gave no proposal
         Outcome best, first_failed
         long long n_failed, n_measured
-        object sample_of       # from an outcome to what Search.inform takes, or None
+        object sample_of       # from an outcome to its value and inequalities, or None
 
     def __init__(self, Tracker tracker, EvaluationCache cache=None, sample_of=None):
         self.tracker, self.cache, self.sample_of, self.pending = tracker, cache, sample_of, {}
@@ -128,15 +128,16 @@ cdef class Driver(Stateful):
         """Give an outcome to the search, which ends the request."""
         point = outcome.point
         del self.pending[request.id]
+        whole = None
         if self.sample_of is not None and (sample := self.sample_of(outcome)) is not None:
-            self.tracker.search.inform(self.tracker.box.to_positions(point), sample)
+            outcome.inequalities, whole = sample[1:], outcome
         if request.proposal is not None:
             proposed = request.proposal.point
             is_moved = point is not proposed and point.tobytes() != proposed.tobytes()
             moved_to = point if is_moved else None
-            self.tracker.observe(request.proposal, outcome.value, outcome.violation, moved_to)
+            self.tracker.observe(request.proposal, outcome.value, outcome.violation, moved_to, whole)
         elif point is not None and outcome.status is not Status.TIMED_OUT:
-            self.tracker.adopt(point, outcome.value, outcome.violation)
+            self.tracker.adopt(point, outcome.value, outcome.violation, whole)
 
     cpdef Outcome recall(self, Request repeat):
         """Return a repeat's outcome, if the first request with its key has been recorded."""

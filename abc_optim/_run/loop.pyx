@@ -57,7 +57,7 @@ cdef bint _loop(
         objective.evaluate(point, &score.value)
         tracker.note(point, score)
         tracker.n_observed += 1
-        tracker.search.observe(position, &ticket, score)
+        tracker.search.observe(position, &ticket, score, None)
         until_look -= 1
         if until_look == 0:
             now = monotonic()

@@ -141,7 +141,7 @@ cdef class CMAES(Search):
         return z
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         cdef Py_ssize_t j, k = ticket.source
         cdef double gap, overshoot = 0

@@ -83,18 +83,18 @@ cdef class Colony(Search):
         return True
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         self.n_pending -= 1
         if ticket.phase == STARTING:
-            return self.adopt(position, score)
+            return self.adopt(position, score, outcome)
         if ticket.generation != self.sources.generations[ticket.source]:
             return 0
         if (<Phase>item(self.phases, ticket.phase)).observe(position, ticket, score):
             self.forget(ticket.source)
         return 0
 
-    cdef int adopt(self, const double* position, Score score) except -1 nogil:
+    cdef int adopt(self, const double* position, Score score, outcome) except -1 nogil:
         cdef Py_ssize_t i = self.n_scored
         if i < self.sources.count:
             self.n_scored += 1

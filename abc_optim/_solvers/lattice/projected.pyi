@@ -1,10 +1,10 @@
 import numpy as np
 
 from ..._core.box import Box
-from ..._core.search import Search
+from ..._core.search import Search, SearchWrapper
 from ..._problem.constraints.lattice import Lattice
 
-class LatticeSearch(Search):
+class LatticeSearch(SearchWrapper):
     def __init__(
         self,
         inner: Search,

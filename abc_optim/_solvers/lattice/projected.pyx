@@ -7,7 +7,9 @@ from libc.stdint cimport int64_t, uint64_t
 
 from ..._core.box cimport Box
 from ..._core.ranking cimport Score, is_better
-from ..._core.search cimport CYCLE_END, PROPOSED, Search, Ticket, pop_route, push_route
+from ..._core.search cimport (
+    CYCLE_END, PROPOSED, Search, SearchWrapper, Ticket, pop_route, push_route
+)
 from ..._core.width cimport Width
 
 cdef enum:
@@ -22,7 +24,7 @@ cdef int MIXED_PATIENCE = 200  # where polish will try the neighbouring integers
 cdef double USEFUL_WIDTH = 32  # more workers make the local search no faster
 
 
-cdef class LatticeSearch(Search):
+cdef class LatticeSearch(SearchWrapper):
     """Projects what `inner` proposes, and gives `local`, if any, a turn at the end of each cycle.
 
     Once a caller has forced a proposal, `local` goes first whenever it has a point and credit.
@@ -32,7 +34,7 @@ cdef class LatticeSearch(Search):
     """
 
     cdef public:
-        Search inner, local
+        Search local
         Box box
         object lattice, rng, integers
         bint is_discrete, shares_best, has_help, is_local_turn, is_concurrent
@@ -152,21 +154,21 @@ cdef class LatticeSearch(Search):
         return x
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         cdef Ticket inner = ticket[0]
         cdef bint is_local = pop_route(&inner) == LOCAL
         cdef bint is_best = self.note_score(position, score, is_local)
         self.width.note_result()
         if not is_local:
-            return self.inner.observe(position, &inner, score)
+            return self.inner.observe(position, &inner, score, outcome)
         if is_best and self.shares_best:
-            self.inner.adopt(position, score)
-        return self.local.observe(position, &inner, score)
+            self.inner.adopt(position, score, outcome)
+        return self.local.observe(position, &inner, score, outcome)
 
-    cdef int adopt(self, const double* position, Score score) except -1 nogil:
+    cdef int adopt(self, const double* position, Score score, outcome) except -1 nogil:
         self.note_score(position, score, False)
-        return self.inner.adopt(position, score)
+        return self.inner.adopt(position, score, outcome)
 
     cdef bint note_score(
         self, const double* position, Score score, bint is_local
@@ -185,9 +187,6 @@ cdef class LatticeSearch(Search):
     def is_exhausted(self):
         return self.unscored is not None and not self.unscored
 
-    def population(self):
-        return self.inner.population()
-
     def patience(self):
         if not self.has_help:
             return self.inner.patience()
@@ -195,21 +194,6 @@ cdef class LatticeSearch(Search):
         if self.is_discrete:
             return int(crowding * max(PATIENCE * self.box.dim, LEAST_PATIENCE))
         return min(self.inner.patience(), int(crowding * MIXED_PATIENCE * max(self.box.dim, 10)))
-
-    def negligible_gain(self, tol):
-        return self.inner.negligible_gain(tol)
-
-    def found_noise(self):
-        return self.inner.found_noise()
-
-    def inform(self, position, sample):
-        self.inner.inform(position, sample)
-
-    def minima(self):
-        return self.inner.minima()
-
-    def details(self):
-        return self.inner.details()
 
 
 cdef uint64_t _key(const double[::1] x) noexcept:

@@ -115,10 +115,10 @@ cdef class AsyncTrustRegion(TrustRegion):
         self.subproblem.displace()
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         if not self.is_async:
-            return TrustRegion.observe(self, position, ticket, score)
+            return TrustRegion.observe(self, position, ticket, score, outcome)
         self.note_position(ticket.source, position)
         self.take(position, score.value, min(ROUND_WORTH / self.n_pending, 1))
         self.is_taken[ticket.source] = False

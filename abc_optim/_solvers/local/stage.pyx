@@ -37,7 +37,7 @@ cdef class Stage(Search):
         return CYCLE_END if self.size else FINISHED
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         if ticket.generation == self.cycle:
             self.values[ticket.source] = score.value
@@ -86,7 +86,7 @@ cdef class StagedSearch(Search):
         return 0
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         cdef double merit = INFINITY
         if is_better(score, Score(self.value, self.violation)):
@@ -98,4 +98,4 @@ cdef class StagedSearch(Search):
             merit = score.value
         if ticket.choice != self.n_stages:
             return 0
-        return self.stage.observe(position, ticket, Score(merit, 0))
+        return self.stage.observe(position, ticket, Score(merit, 0), outcome)

@@ -95,11 +95,11 @@ cdef class TrustRegion(Stage):
             position[j] = min(x, self.high[j]) if x > self.low[j] else self.low[j]
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         if ticket.generation == self.cycle:
             self.note_position(ticket.source, position)
-        return Stage.observe(self, position, ticket, score)
+        return Stage.observe(self, position, ticket, score, outcome)
 
     cdef void note_position(self, Py_ssize_t k, const double* position) noexcept nogil:
         """Take the position at which row k was evaluated."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.request import Outcome
 from ..._core.search import Signal
 from ..._core.tracker import Proposal, Tracker
 from ..._core.types import Array
@@ -38,6 +39,7 @@ class NoisySearch(PythonSearch):
         self, method: Tracker, restarts: Restarts | None, n_opening: int, informs: bool
     ) -> None:
         self.dim, self.method, self._box = method.box.dim, method, method.box
+        self.inner = method.search
         self._restarts, self._n_opening, self._informs = restarts, n_opening, informs
         self._is_discrete = bool(np.all(self._box.is_integer))
         self._race = Race(self.dim, _SIGNIFICANCE[self._is_discrete])
@@ -47,7 +49,6 @@ class NoisySearch(PythonSearch):
         self._is_methods_turn, self._has_batch = True, False
         self._n_asked = self._n_awaited = self._n_results = self._n_calls = self._n_of_method = 0
         self._n_at_last_batch = self._n_recalls = 0
-        self._constraints: list[float] = []  # of the result that is about to be told
         self.history: list[tuple[int, float]] = []  # of calls and the estimate
 
     @property
@@ -84,14 +85,14 @@ class NoisySearch(PythonSearch):
             is_leaders = own and (own.position == best.position).all()
             return [*(leader.last_step() if leader and is_leaders else ()), best.position]
 
-    def ask(self, force: bool) -> tuple[Array, int] | Signal:
+    def ask(self, force: bool) -> tuple[Array, int, bool] | Signal:
         with _quietly():
             job = self._next_job(force)
         if isinstance(job, Signal):
             return job
         self._n_asked += 1
         self._pending[self._n_asked] = job
-        return job[0], self._n_asked
+        return job[0], self._n_asked, True
 
     def _next_job(self, force: bool) -> Job | Signal:
         if self._is_methods_turn:
@@ -156,16 +157,22 @@ class NoisySearch(PythonSearch):
         if is_due and self._detector.has_noise and (estimate := self.estimate()):
             self.history.append((self._n_calls, estimate.value))
 
-    def inform(self, position: Array, sample: Array) -> None:
-        self._constraints = sample[1:].tolist()
-        if self._informs:
-            self.method.search.inform(position, sample)
-
-    def tell(self, position: Array, id: int | None, value: float, violation: float) -> None:
+    def tell(
+        self,
+        position: Array,
+        id: int | None,
+        value: float,
+        violation: float,
+        outcome: Outcome | None,
+    ) -> None:
         asked, owner = (position, None) if id is None else self._pending.pop(id)
         point = self._box.to_points(position)
         position = self._box.to_positions(point)
-        sample, self._constraints = make_sample(value, violation, self._constraints), []
+        inequalities = outcome and outcome.inequalities
+        sample = make_sample(
+            value, violation, [] if inequalities is None else inequalities.tolist()
+        )
+        outcome = outcome if self._informs else None
         self._n_results += 1
         if violation == 0 or math.isfinite(value):
             self._n_calls, self._n_recalls = self._n_calls + 1, 0
@@ -174,11 +181,11 @@ class NoisySearch(PythonSearch):
         self._race.add(position, sample)
         if isinstance(owner, Proposal):
             moved_to = None if (point == owner.point).all() else point
-            self.method.observe(owner, value, violation, moved_to)
+            self.method.observe(owner, value, violation, moved_to, outcome)
         elif owner:
             owner.note_move(asked, position)
         elif id is None:
-            self.method.adopt(point, value, violation)
+            self.method.adopt(point, value, violation, outcome)
         if self._restarts and not self.is_exact:
             with _quietly():
                 self._restarts.add(position, sample, owner)
@@ -200,24 +207,21 @@ class NoisySearch(PythonSearch):
         if self._restarts and state["leader"]:
             self._restarts.resume(state["leader"])
 
-    def population(self) -> tuple[Array, Array, Array]:
-        return self.method.search.population()
-
     def patience(self) -> int:
         if not self._detector.has_noise:
-            return self.method.search.patience()
+            return self.inner.patience()
         has_method_a_share = self._restarts and self._restarts.is_noise_faint()
         own = _PATIENCE * max(self.dim, 2)
-        return own + self.method.search.patience() if has_method_a_share else own
+        return own + self.inner.patience() if has_method_a_share else own
 
-    def negligible_gain(self, tol: float) -> float:
-        return self.method.search.negligible_gain(tol)
+    def found_noise(self) -> bool:
+        return False  # it is expected here, so the result need not warn of it
 
     def minima(self) -> list[tuple[Array, float]]:
-        return self.method.search.minima() if self.is_exact else []
+        return self.inner.minima() if self.is_exact else []
 
     def details(self) -> dict[str, Any]:
-        return self.method.search.details() if self.is_exact else {}
+        return self.inner.details() if self.is_exact else {}
 
 
 def _quietly() -> np.errstate:

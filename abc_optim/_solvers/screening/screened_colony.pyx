@@ -5,7 +5,7 @@ import numpy as np
 from ..colony.moves cimport Move
 from ..colony.phases cimport Phase
 from ..._core.ranking cimport Score
-from ..._core.search cimport PROPOSED, Search, Ticket, pop_route, push_route
+from ..._core.search cimport PROPOSED, SearchWrapper, Ticket, pop_route, push_route
 from ..colony.selection cimport Selection
 from ..colony.sources cimport Sources
 
@@ -17,25 +17,24 @@ cdef enum:
     NO_GENERATION = -1  # the colony takes such a ticket for stale, so no source competes with it
 
 
-cdef class ScreenedColony(Search):
+cdef class ScreenedColony(SearchWrapper):
     """Keeps the colony's cycle, and screens the moves of its employed bees and onlookers.
 
     If `elitist`, a result competes with the worst source instead of the one that it came from.
     """
 
     cdef public:
-        Search colony
         Sources sources
         object surrogate
         bint elitist
 
     def __init__(self, colony, surrogate, bint elitist):
-        self.colony, self.sources = colony, colony.sources
+        self.inner, self.sources = colony, colony.sources
         self.surrogate, self.elitist = surrogate, elitist
 
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
-        cdef int signal = self.colony.propose(position, ticket, force)
-        self.cycle = self.colony.cycle
+        cdef int signal = self.inner.propose(position, ticket, force)
+        self.cycle = self.inner.cycle
         if signal == PROPOSED:
             with gil:
                 self.screen(np.asarray(<double[:self.sources.dim]>position), ticket)
@@ -43,7 +42,7 @@ cdef class ScreenedColony(Search):
 
     cdef int screen(self, position, Ticket* ticket) except -1:
         cdef Ticket[N_MOVES] tickets
-        phase = (<object>self.colony).phases[ticket.phase] if ticket.phase >= 0 else None
+        phase = (<object>self.inner).phases[ticket.phase] if ticket.phase >= 0 else None
         if isinstance(phase, Employed):
             index, position[:] = self.surrogate.choose(self.draw_moves(phase, ticket, tickets))
             if index is None or self.elitist:
@@ -73,29 +72,28 @@ cdef class ScreenedColony(Search):
         return np.asarray(candidates)
 
     cdef int observe(
-        self, const double* position, const Ticket* ticket, Score score
+        self, const double* position, const Ticket* ticket, Score score, outcome
     ) except -1 nogil:
         cdef Ticket inner = ticket[0]
         with gil:
             self.surrogate.visited.withdraw(pop_route(&inner))
-            self.add_result(position, score)
-        self.colony.observe(position, &inner, score)
+            self.add_result(position, score, outcome)
+        self.inner.observe(position, &inner, score, outcome)
         if ticket.phase >= 0 and ticket.generation == NO_GENERATION:
-            self.colony.adopt(position, score)
+            self.inner.adopt(position, score, outcome)
         return 0
 
-    cdef int adopt(self, const double* position, Score score) except -1 nogil:
+    cdef int adopt(self, const double* position, Score score, outcome) except -1 nogil:
         with gil:
-            self.add_result(position, score)
-        return self.colony.adopt(position, score)
+            self.add_result(position, score, outcome)
+        return self.inner.adopt(position, score, outcome)
 
-    cdef int add_result(self, const double* position, Score score) except -1:
+    cdef int add_result(self, const double* position, Score score, outcome) except -1:
         copy = np.array(<double[:self.sources.dim]><double*>position)
         self.surrogate.learn(copy, score.value, score.violation)
+        if outcome is not None and "stderr" in outcome.outputs:
+            self.surrogate.set_latest_error(outcome.outputs["stderr"])
         return 0
-
-    def population(self):
-        return self.colony.population()
 
     def patience(self):
         # Far below a plain colony's, because each proposal is the best of N_MOVES.

@@ -39,7 +39,7 @@ _NEGLIGIBLE = 1e-8  # of a function's variation
 
 
 class ModelSQP(BatchedSearch):
-    """Reads the results of its points, and of any others, from `samples`.
+    """A local search on models that are fitted to `samples`, to which it adds its own results.
 
     Once the radius is below an integer's step, that integer stays as it is. Before each step,
     `is_futile(likely_gain)` may end the search.
@@ -66,15 +66,17 @@ class ModelSQP(BatchedSearch):
         stencil = self._x + np.diag(sides * np.maximum(radius * widths, self._is_integer))
         self._request(stencil if is_known else np.vstack([self._x, stencil]))
 
-    def inform(self, position: Array, sample: Array) -> None:
-        self._samples.add(position, sample)
-
     def is_near(self, position: Array) -> bool:
         """Tell whether a sample here would serve the next models."""
         reach = np.maximum(_NEAR * self._reach(), self._is_integer)
         return bool((abs(position - self._x) <= reach).all())
 
     def receive(self, values: Array, violations: Array) -> None:
+        results = []  # the position and the sample of each point that gave one
+        for outcome in self.outcomes.values():
+            position = self._box.to_positions(outcome.point)
+            if (sample := self._samples.add(position, outcome)) is not None:
+                results.append((position, sample))
         if not len(self._samples):
             return
         positions, samples = self._samples.arrays()
@@ -82,7 +84,7 @@ class ModelSQP(BatchedSearch):
             self._begin(positions, samples)
         elif samples.shape[1] != len(self._sample):
             return
-        elif self._trial and not self._judge(positions, samples, values[0]):
+        elif self._trial and not self._judge(results):
             if self._explore(positions):
                 return
             self._radius *= _SHRINK if self._length > _SHORT * self._radius else _COLLAPSE
@@ -153,21 +155,20 @@ class ModelSQP(BatchedSearch):
         safer, slack = solve_step(tightened, low, high)
         return step if slack > _NEGLIGIBLE else safer
 
-    def _judge(self, positions: Array, samples: Array, value: float) -> bool:
+    def _judge(self, results: list[tuple[Array, Array]]) -> bool:
         """Move to the trial point if it gains, and tell whether it gained enough."""
         assert self._trial is not None
         predicted, scales, penalty, promised = self._trial
-        matches = np.flatnonzero(samples[:, 0] == value)
-        if not len(matches):  # it failed, or a known constraint refused it
+        if not results:  # it failed, or a known constraint refused it
             self._errors[1:] = np.maximum(2 * self._errors, _BLIND * scales)[1:]
             return False
-        k = matches[self._distances(positions[matches], self.batch.position(0)).argmin()]
-        before, after = self._sample / scales, samples[k] / scales
+        [(position, sample)] = results
+        before, after = self._sample / scales, sample / scales
         self._errors = abs(after - predicted.values) * scales
         self._errors[0] = 0
         ratio = (before[0] - after[0] + penalty * (_worst(before) - _worst(after))) / promised
         if ratio > 0:
-            self._x, self._sample = positions[k], samples[k]
+            self._x, self._sample = position, sample
         if ratio > _GOOD:
             self._radius = min(max(_SHRINK * self._radius, 2 * self._length), _LARGEST_RADIUS)
         elif ratio > _POOR:
