@@ -38,8 +38,7 @@ class Basis:
 
     def __init__(self, anchors: Array) -> None:
         self._anchors = anchors
-        gram = self._kernel(anchors) + _JITTER * np.eye(len(anchors))
-        self._whitening = _whitening(gram).T
+        self._whitening = _whitening(self._kernel(anchors), _JITTER).T
         self.sizes = np.array([part.shape[1] for part in self._parts(anchors[:1])])
         self.groups = np.repeat(np.arange(len(self.sizes)), self.sizes)
 
@@ -47,15 +46,12 @@ class Basis:
         return np.hstack(self._parts(z))
 
     def _parts(self, z: Array) -> list[Array]:
-        dim, squares = z.shape[1], z * z
-        bowl = squares.sum(axis=1, keepdims=True)
+        dim, parts = z.shape[1], quadratic_features(z)
+        bowl = parts[BOWL]
         return [
-            np.ones_like(bowl),
-            z,
-            bowl,
-            _monomials(z, 2) if dim <= FULL_DIMS[2] else squares,
+            *parts,
             _monomials(z, 3) if dim <= FULL_DIMS[3] else z * bowl,
-            _monomials(z, 4) if dim <= FULL_DIMS[4] else squares * bowl,
+            _monomials(z, 4) if dim <= FULL_DIMS[4] else z * z * bowl,
             self._kernel(z) @ self._whitening,
         ]
 
@@ -106,6 +102,12 @@ class ResponseSurface:
         """Return the posterior deviation for rows of features, or of differences between them."""
         return np.asarray(self._scale * np.linalg.norm(features @ self._root.T, axis=-1))
 
+    def linearized_std(self, features: Array) -> Array:
+        """Return `std` to first order about the first row, at the cost of `std` for that row."""
+        whitened = self._root @ features[0]
+        gradient = whitened @ self._root / (np.linalg.norm(whitened) or 1)
+        return np.asarray(self._scale * (features @ gradient))
+
     def _fit(self, features: Array, y: Array, weights: Array) -> Array:
         """Take two of MacKay's steps, and return the residuals."""
         groups, weighted = self._basis.groups, features * np.sqrt(weights)[:, None]
@@ -113,10 +115,11 @@ class ResponseSurface:
         for _ in range(2):
             noise, prior = self.shares[-1], (self.shares[:-1] / self._power)[groups]
             ridge = np.maximum(noise / prior, 1e-13 * gram.diagonal())
-            self._root = math.sqrt(noise) * _whitening(gram + np.diag(ridge))
+            self._root = _whitening(gram, ridge)
+            self._root *= math.sqrt(noise)
             self._coefficients = self._root.T @ (self._root @ moments) / noise
             residuals = y - features @ self._coefficients
-            learnt = 1 - (self._root**2).sum(axis=0) * ridge / noise
+            learnt = 1 - np.einsum("ij,ij->j", self._root, self._root) * ridge / noise
             self.n_learnt = np.bincount(groups, learnt).clip(1e-9)  # coefficients, in each group
             self._n_spare = max(len(y) - self.n_learnt.sum(), 1)
             shares = np.bincount(groups, self._coefficients**2) / self.n_learnt * self._power
@@ -141,12 +144,22 @@ class ResponseSurface:
         return np.asarray(evened * limit / np.maximum(errors, limit))
 
 
-def _whitening(matrix: Array) -> Array:
-    """Return the inverse of the lower Cholesky factor."""
-    lower, has_failed = dpotrf(matrix, lower=True)
-    if has_failed:  # features that depend on each other, and rounding
-        lower = np.linalg.cholesky(matrix + _JITTER * np.diag(matrix.diagonal()))
-    return np.asarray(dtrtri(lower, lower=True)[0])
+def quadratic_features(z: Array) -> list[Array]:
+    """Return the features of the groups CONSTANT, LINEAR, BOWL and QUADRATIC."""
+    squares = z * z
+    bowl = squares.sum(axis=1, keepdims=True)
+    quadratic = _monomials(z, 2) if z.shape[1] <= FULL_DIMS[2] else squares
+    return [np.ones_like(bowl), z, bowl, quadratic]
+
+
+def _whitening(gram: Array, ridge: Array | float) -> Array:
+    """Return the inverse of the lower Cholesky factor of `gram`, with `ridge` on its diagonal."""
+    matrix, diagonal = gram.copy().T, gram.diagonal() + ridge  # LAPACK works in place on columns
+    np.fill_diagonal(matrix, diagonal)
+    lower, has_failed = dpotrf(matrix, lower=True, overwrite_a=True)
+    if has_failed:  # rounding can do that when features depend on each other
+        lower = np.linalg.cholesky(gram + np.diag(ridge + _JITTER * diagonal))
+    return np.asarray(dtrtri(lower, lower=True, overwrite_c=True)[0])
 
 
 def _monomials(z: Array, degree: int) -> Array:

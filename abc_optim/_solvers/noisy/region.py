@@ -1,13 +1,10 @@
 """The ellipsoid in which a response surface is sampled and trusted."""
 
-from functools import cache
-
 import numpy as np
 
 from ..._core.box import Box
 from ..._core.types import Array
 from ..._models.response_surface import FULL_DIMS
-from .replicates import Rows
 
 # Fitted.
 _RADII = 0.3, 1.2  # of the samples
@@ -49,7 +46,7 @@ class Region:
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         """Return mirrored pairs, in which whatever is symmetric about the centre cancels."""
-        offsets = _draw_pairs(n, self.box.dim, rng) @ self.steps.T
+        offsets = draw_pairs(n, self.box.dim, rng) @ self.steps.T
         room = np.minimum(self.centre - self.low, self.high - self.centre)
         shortening = np.fmin.reduce(room / abs(offsets), axis=1, keepdims=True, initial=1)
         return self.centre + shortening.clip(_SHORTEST_PAIR) * offsets
@@ -68,7 +65,7 @@ class Region:
         self.axes = np.maximum(least / deviations, 1)[:, None] * axes
 
 
-def _draw_pairs(n: int, dim: int, rng: np.random.Generator) -> Array:
+def draw_pairs(n: int, dim: int, rng: np.random.Generator) -> Array:
     n_pairs = (n + 1) // 2
     frames = np.linalg.qr(rng.normal(size=(-(-n_pairs // dim), dim, dim)))[0]
     z = frames.reshape(-1, dim)[:n_pairs] * rng.uniform(*_RADII, (n_pairs, 1))
@@ -78,14 +75,3 @@ def _draw_pairs(n: int, dim: int, rng: np.random.Generator) -> Array:
 def count_terms(dim: int) -> int:
     """Return the number of coefficients in the quadratic."""
     return (dim + 1) * (dim + 2) // 2 if dim <= FULL_DIMS[2] else 2 * dim + 1
-
-
-@cache
-def hessian_stencil(dim: int) -> tuple[Array, Array, tuple[Rows, Rows]]:
-    """Return points z, the matrix that turns their values into the second-order coefficients of
-    the least-squares quadratic, and the two variables of each coefficient."""
-    rng, n = np.random.default_rng(0), count_terms(dim)
-    z = np.vstack([_draw_pairs(4 * n + 20, dim, rng), 0.3 * _draw_pairs(n, dim, rng)])
-    first, second = np.triu_indices(dim) if dim <= FULL_DIMS[2] else np.diag_indices(dim)
-    terms = np.column_stack([np.ones(len(z)), z[:, first] * z[:, second]])  # pairs cancel the slope
-    return z, np.linalg.solve(terms.T @ terms, terms.T)[1:], (first, second)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.box import Box
 from ..._core.types import Array
+from ..._models.threads import one_blas_thread
 from .race import Race
 from .region import Region
 from .replicates import VALUE, Estimate
@@ -64,6 +65,7 @@ class Restarts:
         if self._challenger and owner is self._challenger:
             self._challenger.add(position, sample, is_own=True)
 
+    @one_blas_thread()
     def update(self, race: Race) -> None:
         leader, challenger = self.leader, self._challenger
         assert leader

@@ -87,13 +87,19 @@ class Step:
         self._cross = np.zeros((1, len(z)))
         return z
 
-    def _table(self, z: Array) -> Array:
-        """Return a row for each z: the cost, then each constraint."""
+    def _table(self, z: Array, *, are_close: bool = False) -> Array:
+        """Return a row for each z: the cost, then each constraint.
+
+        If the z `are_close`, as those of finite differences are, the deviations are linearized.
+        """
+        std = ResponseSurface.linearized_std if are_close else ResponseSurface.std
         surface, features = self._surface, self._basis(z)
-        crosses = self._basis((z[:, None] + self._cross).reshape(-1, z.shape[1]))
+        crosses = features
+        if self._cross.any():
+            crosses = self._basis((z[:, None] + self._cross).reshape(-1, z.shape[1]))
         means = surface.mean(crosses).reshape(len(z), -1).mean(axis=1) - surface.mean(self._origin)
-        doubts = np.hypot(surface.std(features - self._origin), self._blur)
-        limits = [c.mean(features) + self._margin * c.std(features) for c in self._limits]
+        doubts = np.hypot(std(surface, features - self._origin), self._blur)
+        limits = [c.mean(features) + self._margin * std(c, features) for c in self._limits]
         table = np.column_stack([means + _RISK * doubts, *limits])
         return table / [self._unit, *self._limit_units]
 
@@ -112,7 +118,7 @@ class Step:
 
         def linearized(z: Array) -> tuple[Array, Array]:
             if (key := z.tobytes()) not in known:
-                table = self._table(z + shifts)
+                table = self._table(z + shifts, are_close=True)
                 known[key] = table[0], (table[1:] - table[0]).T / _DIFFERENCE
             return known[key]
 

@@ -13,7 +13,9 @@ import numpy as np
 
 from ..._core.types import Array
 from ..._models.response_surface import CUBIC, KERNEL, Basis, ResponseSurface
-from .region import Region, count_terms, hessian_stencil
+from ..._models.threads import one_blas_thread
+from .curvature import find_curvatures, make_stencil
+from .region import Region, count_terms
 from .replicates import FAILURE, VALUE, Estimate, Replicates, Rows
 from .step import Step
 
@@ -32,7 +34,6 @@ _GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.25
 _KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 1.0  # of their coefficients, that may be needed
 _LACK_OF_FIT = 3  # the variance about the surface, over that of replicates
 _LEAST_SIGNAL = 2
-_CONCAVE, _DOUBT = 0.5, 0.5  # how much a negative curvature and its deviation count
 _FEW_REPLICATES = 8  # with more, their own mean is the estimate
 _LENIENCY = 2  # standard errors of a noisy constraint
 _MARGIN_RANGE = 1.0, 100.0  # deviations of a constraint's fit
@@ -66,6 +67,7 @@ class SurfaceSearch:
         self._lowest: Estimate | None = None  # for the evaluated position that the surface prefers
         region.centre = snap(region.centre[None])[0]
 
+    @one_blas_thread()
     def draw_round(self) -> list[Array]:
         n_repeats = -(-self.round_size // _MOST_POSITIONS)
         positions = self._snap(self.region.draw(-(-self.round_size // n_repeats), self._rng))
@@ -109,6 +111,7 @@ class SurfaceSearch:
     def is_due(self) -> bool:
         return self._n_new >= self.round_size
 
+    @one_blas_thread()
     def update(self) -> None:
         """Fit the results so far, and move and reshape the region."""
         region, table = self.region, self.table
@@ -199,11 +202,11 @@ class SurfaceSearch:
         at_centre = basis(z[None])
         self.forecast = Estimate(centre, surface.mean(at_centre)[0], surface.std(at_centre)[0])
 
-        around = basis(hessian_stencil(len(z))[0] + z / 2)
+        around = basis(make_stencil(len(z)).points + z / 2)
         noise = np.fmin(surface.scatter, _LACK_OF_FIT**0.5 * self.noise)
         signal = np.nan_to_num(np.std(surface.mean(around) / noise)) * surplus**0.5 + 1e-9
         growth = self._growth(basis, surface, signal, float(np.linalg.norm(z)))
-        region.reshape(*_curvatures(surface, around, len(z)), growth)
+        region.reshape(*find_curvatures(surface, around, len(z)), growth)
         region.centre = centre
 
     def _active_columns(self, window: _Window) -> Rows:
@@ -264,15 +267,3 @@ def _tame(means: Array, weights: Array, surplus: float) -> tuple[Array, Array]:
     usual = _WILD * ((median - low) or np.ptp(near) or math.inf) * max(1, surplus / 3) ** 0.4
     capped = means.clip(max=median + _CAP * usual)
     return capped, weights / (1 + ((capped - median).clip(0) / usual) ** 2)
-
-
-def _curvatures(surface: ResponseSurface, around: Array, dim: int) -> tuple[Array, Array]:
-    """Return the curvatures across the region, all positive, and their directions in columns."""
-    _, stencil, entries = hessian_stencil(dim)
-    second_order, hessian = stencil @ around, np.zeros((dim, dim))
-    hessian[entries] = surface.mean(second_order)
-    curvatures, directions = hessian.diagonal(), np.eye(dim)
-    if len(second_order) > dim:
-        curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
-    doubt = math.hypot(*surface.std(second_order)) / math.sqrt(len(second_order))
-    return np.maximum(curvatures, -_CONCAVE * curvatures) + _DOUBT * doubt, directions
