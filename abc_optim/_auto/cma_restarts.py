@@ -6,12 +6,12 @@ from collections import deque
 import numpy as np
 
 from .._core.box import Box
+from .._core.dimensions import MAX_DENSE_DIM
 from .._core.ranking import outranks
 from .._core.transform import TransformedSearch
 from .._core.types import Array
 from .._solvers.cma.cmaes import CMAES
 from .._solvers.cma.covariance import DiagonalCovariance, FullCovariance
-from .._solvers.local.hessian import LARGEST_DENSE_DIM
 from .minima import KnownMinima
 from .scheduler import Incumbent, Restart
 from .strategy import RestartStrategy
@@ -105,7 +105,7 @@ class IPOP(RestartStrategy):
         return restart
 
     def _launch(self, box: Box, mean: Array, deviations: Array, size: float) -> Restart:
-        kind = FullCovariance if box.dim <= LARGEST_DENSE_DIM else DiagonalCovariance
+        kind = FullCovariance if box.dim <= MAX_DENSE_DIM else DiagonalCovariance
         size = max(min(size, _MOST_NUMBERS // box.dim), _SMALLEST_SIZE)
         cmaes = CMAES(box, self.context.rng, mean, kind(deviations), 2 * int(size / 2))
         return _CMARestart(cmaes, box.dim, size, self.minima)

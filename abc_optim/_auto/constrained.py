@@ -4,9 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from .._core.dimensions import MAX_CONSTRAINT_MODEL_DIM
 from .._core.request import Outcome
 from .._models.interpolation import Samples
-from .._solvers.sqp.sqp import LARGEST_DIM, ModelSQP
+from .._solvers.sqp.sqp import ModelSQP
 from .scheduler import Incumbent, Restart
 from .strategy import Context, RestartStrategy
 
@@ -35,7 +36,8 @@ class ConstrainedMultistart(RestartStrategy):
     @property
     def is_usable(self) -> bool:
         box = self.context.box
-        return bool(self.samples.n_added and box.dim <= LARGEST_DIM and not np.all(box.is_integer))
+        applies = box.dim <= MAX_CONSTRAINT_MODEL_DIM and not np.all(box.is_integer)
+        return bool(applies and self.samples.n_added)
 
     def is_urgent(self) -> bool:
         return self.is_usable and self.n_proposals < _HEAD_START * self.context.box.dim

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .._core.dimensions import MAX_PARALLEL_TRUST_REGION_DIM, MAX_TRUST_REGION_DIM
 from .._core.transform import TransformedSearch
 from .._core.types import Array
 from .._solvers.local.bfgs import StepStats
@@ -15,7 +16,6 @@ from .strategy import Context, RestartStrategy
 # Fitted on BBOB, NIST and benchmarks/everyday.py.
 _HEAD_START = 200  # proposals for each variable that the first descent has to itself
 _OPENING = 200  # proposals for each variable, in which descents start with a trust region
-_LARGEST_MODEL = 12  # variables, for a trust region
 _FIRST_OFFSET = 0.1  # of the box: how far from its middle the first descent may start
 _FIRST_RADIUS, _RADIUS, _HOP_RADIUS = 0.3, 0.35, 0.2  # of the box
 _X0_RADIUS = 0.1  # of a variable's natural scale
@@ -32,8 +32,6 @@ _LEVEL = 1e3  # times the precision: as low as a rival
 _FREE_REPEATS, _REPEAT_POWER = 2, 3  # how the share falls with confirmations
 _EARLY_ALLOWANCE, _ALLOWANCE = 0.08, 0.15  # for refinement, while the finder works and after
 _OVERDRAFT = 50  # proposals for each variable, to finish a refinement
-# Fitted on benchmarks/asynchronous.py in 15 to 30 variables.
-_LARGEST_FED_MODEL = 20  # variables, for a trust region with a worker for each
 # Chosen, so that the line stays short.
 _MOST_AT_ONCE = 64
 
@@ -57,8 +55,9 @@ class Descents(RestartStrategy):
     def _uses_model(self, dim: int) -> bool:
         """A trust region saves evaluations, but costs time and has little to do in batches."""
         if self.context.width > 1:
-            return dim <= max(min(self.context.width, _LARGEST_FED_MODEL), _LARGEST_MODEL)
-        if dim > _LARGEST_MODEL:
+            limit = min(self.context.width, MAX_PARALLEL_TRUST_REGION_DIM)
+            return dim <= max(limit, MAX_TRUST_REGION_DIM)
+        if dim > MAX_TRUST_REGION_DIM:
             return False
         if self.stats.is_random:
             return True

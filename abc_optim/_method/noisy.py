@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.box import Box
+from .._core.dimensions import MAX_SURFACE_DIM
 from .._core.tracker import Tracker
 from .._core.types import Array
 from .._problem.constraints.lattice import Lattice
@@ -12,8 +13,6 @@ from .._solvers.noisy.restarts import Restarts
 from .._solvers.noisy.search import NoisySearch
 from .plan import Plan
 
-# Fitted on CPU time. With more variables, `auto` gets only the race, as a published method does.
-_LARGEST_SURFACE_DIM = 300
 # Fitted, as in _solvers/noisy/.
 _SURROGATE_OPENING = 10  # results for each variable
 
@@ -28,7 +27,7 @@ def fit_to_noise(
     if not plan.noisy:
         return tracker
     box, restarts = plan.box, None
-    if plan.is_auto and box.dim <= _LARGEST_SURFACE_DIM and (box.lower < box.upper).any():
+    if plan.is_auto and box.dim <= MAX_SURFACE_DIM and (box.lower < box.upper).any():
         rng = np.random.default_rng([seed, 3])  # apart from the search's own stream
         restarts = Restarts(box, rng, _Snap(box, lattice))
     n_opening = _SURROGATE_OPENING * box.dim if plan.surrogate else 0

@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.spatial.distance import cdist
 
+from .._core.dimensions import MAX_FULL_SURFACE_DIM
 from .._core.types import Array
 
 CONSTANT, LINEAR, BOWL, QUADRATIC, CUBIC, QUARTIC, KERNEL = range(7)
 
 # Fitted on CPU time: the most variables for which every monomial of a degree is a feature.
-FULL_DIMS = {2: 32, 3: 7, 4: 4}
+FULL_DIMS = {2: MAX_FULL_SURFACE_DIM, 3: 7, 4: 4}
 # Fitted on the development problems that _solvers/noisy/__init__.py describes.
 _LENGTH_SCALE = 0.8  # in two variables
 _FIRST_SHARES = np.array([100, 1, 1, 0.3, 0.03, 0.01, 0.01])  # of the values' variance, by group

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.box import Box
+from ..._core.dimensions import MAX_LATTICE_DIM
 from ..._core.types import Array
 from .definitions import Constraints, Linear
 
-MAX_INTEGERS = 500
 MAX_ROWS = 2000
 _MAX_DENOMINATOR = 10**6
 _MAX_PARTIAL_NUMBERS = 2_000_000  # held at once while the points are listed
@@ -70,7 +70,7 @@ def read_integer_rows(constraints: Constraints, box: Box) -> IntegerRows | None:
     """
     is_chosen = box.integrality & (box.lower < box.upper)
     linear = [each for each in constraints if isinstance(each, Linear)]
-    if not linear or not 0 < is_chosen.sum() <= MAX_INTEGERS:
+    if not linear or not 0 < is_chosen.sum() <= MAX_LATTICE_DIM:
         return None
     from scipy.sparse import csr_array, vstack  # here, so that a worker does not wait for SciPy
 

@@ -11,13 +11,13 @@ import numpy as np
 from scipy.optimize import Bounds, OptimizeResult
 
 from ..._core.checks import check_flag
+from ..._core.dimensions import MAX_CONSTRAINT_MODEL_DIM
 from ..._core.request import Purpose
 from ..._core.tracker import Tracker
 from ..._core.types import Array
 from ..._problem.constraints.definitions import Constraint, Nonlinear
 from ..._problem.constraints.lattice import Lattice
 from ..._problem.evaluation import Evaluator
-from ..._solvers.sqp.sqp import LARGEST_DIM
 from ..cache import point_key
 from .bfgs import BudgetSpentError, Evaluate, polish
 from .slsqp import ConstrainedPolish
@@ -40,7 +40,7 @@ def choose_polisher(
         return UserPolish(given, evaluator, constraints_as_given, vectorized)
     if not check_flag("polish", given):
         return None
-    if evaluator.reported and evaluator.box.dim <= LARGEST_DIM:
+    if evaluator.reported and evaluator.box.dim <= MAX_CONSTRAINT_MODEL_DIM:
         return partial(polish_on_models, evaluator=evaluator)
     if constraints and evaluator.reported:  # neither SLSQP nor BFGS can keep to both kinds
         return None

@@ -11,6 +11,7 @@ from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
 from ..._core.box import Box
+from ..._core.dimensions import MAX_SLSQP_DIM
 from ..._core.ranking import best_first
 from ..._core.request import Outcome, Purpose
 from ..._core.tracker import Tracker
@@ -30,7 +31,6 @@ from .neighbours import NeighbourSearch
 
 Indices: TypeAlias = NDArray[np.intp]
 
-MAX_VARIABLES = 500  # a step of SLSQP takes cubic time
 _MAX_STEPS = 100
 _MAX_RESTARTS = 4
 _FEASIBILITY_STARTS = 10
@@ -53,7 +53,7 @@ class ConstrainedPolish:
 
     def run(self, lattice: Lattice | None) -> Array | None:
         gradient = self._refine()
-        if len(self._moving) > MAX_VARIABLES:
+        if len(self._moving) > MAX_SLSQP_DIM:
             return gradient
         neighbours = NeighbourSearch(self._tracker, self._constraints, lattice, self._evaluate)
         return self._refine() if neighbours.run(self._descend_within) else gradient
@@ -63,7 +63,7 @@ class ConstrainedPolish:
         self._try_near_origin()
         if tracker.incumbent().violation > 0:
             self._seek_feasibility()
-        if tracker.incumbent().violation > 0 or len(self._moving) > MAX_VARIABLES:
+        if tracker.incumbent().violation > 0 or len(self._moving) > MAX_SLSQP_DIM:
             return None
         # Forward differences get there at half the cost; central ones then add the last digits.
         self._descend(self._scales()[0], central=False)

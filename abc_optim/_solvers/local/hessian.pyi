@@ -1,7 +1,5 @@
 from ..._core.types import Array
 
-LARGEST_DENSE_DIM: int
-
 class Frame: ...
 
 class FactoredBFGS(Frame):

@@ -5,18 +5,19 @@ A frame S is scaled so that f(x + S u) is about f + g.u + |u|^2 / 2.
 
 import numpy as np
 
+from ..._core.dimensions import MAX_DENSE_DIM
+
 from libc.math cimport INFINITY, copysign, fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
 
 from ..._core.vectors cimport add_multiple, dot
 
 # Fitted on CPU time and memory.
-LARGEST_DENSE_DIM = 200  # beyond it, nothing keeps a D by D matrix
 cdef Py_ssize_t REMEMBERED_STEPS = 20
 
 
 def make_frame(scales):
-    return FactoredBFGS(np.diag(scales)) if len(scales) <= LARGEST_DENSE_DIM else LBFGS(scales)
+    return FactoredBFGS(np.diag(scales)) if len(scales) <= MAX_DENSE_DIM else LBFGS(scales)
 
 
 cdef inline double clip(double x, double low, double high) noexcept nogil:

@@ -23,7 +23,7 @@ from ..._models.interpolation import Samples, fit_least_change
 from .subproblem import Models, solve_step
 
 # Derived: the systems stay so small that LAPACK uses one thread.
-LARGEST_DIM, _LARGEST_SYSTEM = 30, 99
+_LARGEST_SYSTEM = 99
 # Fitted on benchmarks/simulated_constraints.py.
 _POINTS_PER_VARIABLE = 3
 _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.5, 1e-10
