@@ -1,1 +1,1 @@
-"""Models of the objective, and the archive of results that they learn from."""
+"""Models of the objective, and the results that they learn from."""

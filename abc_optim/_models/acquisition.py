@@ -10,7 +10,7 @@ _NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
 
 
 class ExpectedImprovement(GaussianProcess):
-    """A Gaussian process that updates its hyperparameters whenever its targets change."""
+    """A Gaussian process that predicts gains, and is tuned again whenever its targets change."""
 
     _tuned_to = b""
 

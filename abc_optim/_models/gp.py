@@ -20,15 +20,15 @@ from .gp_hyperparameters import Hyperparameters
 # Derived: pending points count as exact, and this jitter keeps K positive definite.
 _PENDING_NOISE = 1e-6  # of the amplitude
 
-# Fitted, with the priors in gp_hyperparameters.py.
+# Fitted on the tuning tasks that _solvers/screening/settings.py names.
 _TUNING_STEPS = 3  # for each change in the data
 
 
 class GaussianProcess:
-    """Has mean zero and expects targets of about unit variance. Inputs have a row per point.
+    """A Gaussian process with mean zero, for targets of about unit variance.
 
-    If `warped`, ordered features run from 0 to 1, and the process learns to magnify the end at
-    which the function changes faster.
+    Inputs have a row for each point. If `warped`, ordered features run from 0 to 1, and the process
+    learns to magnify the end at which the function changes faster.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class GaussianProcess:
         return mean, np.sqrt(variance.clip(1e-12))
 
     def _likelihood_gradient(self, x: Array, y: Array) -> Array:
-        """Rasmussen and Williams's gradient of the log marginal likelihood, in the logs."""
+        """Return the gradient of the log marginal likelihood in the hyperparameters' logarithms."""
         columns, weights, noise = self._columns(x), self.learnt.weights, self.learnt.noise
         signal, slopes = self._covariance(columns, columns)
         covariance = signal + (noise + self.known_noise) * np.eye(len(y))
@@ -104,5 +104,5 @@ class GaussianProcess:
 
 
 def times(matrix: Array, vector: Array) -> Array:
-    product: Array = np.einsum("ij,j->i", matrix, vector)  # unlike @, this never calls BLAS
-    return product
+    """Return ``matrix @ vector``, without BLAS."""
+    return np.einsum("ij,j->i", matrix, vector)

@@ -29,7 +29,7 @@ _GROWTH, _SHRINKAGE = 1.3, 0.5  # of a step, as the gradient keeps or changes it
 
 
 class Hyperparameters:
-    """Kept as one vector of logarithms: the weights, the amplitude, the noise and the warps."""
+    """The weights, the amplitude, the noise and the warps, as one vector of logarithms."""
 
     def __init__(
         self, categorical: NDArray[np.bool_], has_branches: bool, is_warped: NDArray[np.bool_]

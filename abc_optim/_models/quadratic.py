@@ -1,4 +1,7 @@
-"""The last digits of a smooth minimum, which a Gaussian process takes for noise."""
+"""A step to the minimum of a least-squares quadratic.
+
+It finds the last digits of a smooth minimum, which a Gaussian process takes for noise.
+"""
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
@@ -8,7 +11,7 @@ from . import linalg
 from .gp import times
 
 _SURPLUS = 1.4  # results for each coefficient, so that a good fit is evidence
-_MAX_MISFIT = 0.1  # of the values' spread
+_MAX_MISFIT = 0.1  # a fit is not used if its errors exceed this share of the values' spread
 _RIDGE = 1e-12
 
 

@@ -27,15 +27,16 @@ FULL_DIMS = {2: MAX_FULL_SURFACE_DIM, 3: 7, 4: 4}
 _LENGTH_SCALE = 0.8  # in two variables
 _FIRST_SHARES = np.array([100, 1, 1, 0.3, 0.03, 0.01, 0.01])  # of the values' variance, by group
 _FIRST_NOISE = 0.1
-_REVIVAL = 0.2  # of its noise, is the variance from which a vanished group starts again
-_TREND_FLOOR = 30  # times their noise, so that the slope and the bowl are hardly shrunk
-_HUBER = 2.0  # deviations, at 100 points
+# A group's variance is at least a multiple of what noise alone would put into its coefficients:
+_REVIVAL = 0.2  # at the start of a fit, so that a group that has vanished can come back
+_TREND_FLOOR = 30  # for the slope and the bowl, so that they are hardly shrunk
+_HUBER = 2.0  # deviations beyond which a residual is weighted down, among 100 points
 # Derived: these keep the matrices positive definite.
 _JITTER, _LEAST_NOISE, _SHARE_RANGE = 1e-5, 1e-11, (1e-14, 1e3)
 
 
 class Basis:
-    """The features, for points within about the unit ball."""
+    """The features of points z within about the unit ball. `anchors` centre the kernels."""
 
     def __init__(self, anchors: Array) -> None:
         self._anchors = anchors
@@ -97,6 +98,7 @@ class ResponseSurface:
         self._coefficients[CONSTANT] += offset
 
     def mean(self, features: Array) -> Array:
+        """Return the fitted value for each row of features."""
         return features @ self._coefficients
 
     def std(self, features: Array) -> Array:
@@ -131,7 +133,7 @@ class ResponseSurface:
         return residuals
 
     def _reweigh(self, fitted: Array, errors: Array, weights: Array) -> Array:
-        """Take the size of the errors as linear in the fitted value, then apply Huber's weights."""
+        """Return weights that allow for noise that grows with the value, and for outliers."""
         rises = (fitted - np.quantile(fitted, 0.05)).clip(0)
         focus = weights / (1 + (rises / (np.median(rises) + 1e-12)) ** 2)
         terms = np.sqrt(focus)[:, None] * np.column_stack([np.ones(len(rises)), rises])

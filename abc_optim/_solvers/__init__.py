@@ -1,1 +1,1 @@
-"""The algorithms. Each is a Search, and none imports another but screening the colony."""
+"""The algorithms. Each is a Search. None imports another, except that screening uses the colony."""

@@ -23,16 +23,17 @@ from .._core.types import Array
 # Derived from the precision of a double.
 _ROUNDING = 1e-14  # of the value, for each term
 # Fitted on BBOB's separable functions.
-_ADDITIVE_WITHIN = 1e-3  # of the differences that are compared, which allows for noise
-_NOISE_MARGIN = 10  # times the error of the first test
-_AIM = 0.1  # of a term's median rise: how far below its best a gap is asked to reach
+_ADDITIVE_WITHIN = 1e-3  # the relative error with which rises may add up, which allows for noise
+_NOISE_MARGIN = 10  # later tests also allow so many times the error of the first
+_AIM = 0.1  # the aim, a in the formula above, as a share of a term's median rise
 _LOPSIDED = 5  # the ratio of two gaps at which a parabola through them converges slowly
 _AIM_PERIOD = 4  # rounds between medians, which are the dearest part of one
-_FIND = 0.01  # of the aim: a smaller gain does not prolong the search
-_DIP = 1e-12  # of the aim: a shallower parabola is not followed
-_MIDDLE = 0.4, 0.6  # of a gap
-_QUIET_ROUNDS, _CONVEX_ROUNDS, _MOST_ROUNDS = 30, 8, 200
-_FINEST_GAP = 1e-6  # of the box, across which a slope can be trusted
+_FIND = 0.01  # a gain below this share of the aim does not prolong the search
+_DIP = 1e-12  # a parabola that dips by less than this share of the aim is not followed
+_MIDDLE = 0.4, 0.6  # the part of a gap in which it is sampled
+_QUIET_ROUNDS, _CONVEX_ROUNDS = 30, 8  # it ends after so many without a find, or fewer if convex
+_MOST_ROUNDS = 200
+_FINEST_GAP = 1e-6  # the share of the box across which a slope can still be trusted
 # Chosen, not fitted.
 _MOST_ROWS = 6  # samples of each coordinate in a round, which takes up to half of the workers
 
@@ -40,12 +41,15 @@ _ENDS = np.array([[0.0], [1.0]])
 
 
 class BrentSTEP(BatchedSearch):
-    """First tests, with three evaluations, whether the objective is separable at all."""
+    """A search of each coordinate's own line, for a separable objective.
+
+    It first swaps half the coordinates of two points, and ends unless the values add up.
+    """
 
     def __init__(
         self, box: Box, start: Array, value: float, rng: np.random.Generator, width: int = 1
     ) -> None:
-        self._box, self._rng, self._is_wide = box, rng, width > 1
+        self._box, self._rng, self._has_many_workers = box, rng, width > 1
         self._n_rows = min(max(width // (2 * box.dim), 2), _MOST_ROWS)
         self._x, self._value = start, value
         low, high = box.limits()
@@ -72,6 +76,7 @@ class BrentSTEP(BatchedSearch):
             self._sample()
 
     def _adds_up(self, whole: float, parts: Array) -> bool:
+        """Tell whether the rise from changing several coordinates is the sum of its parts."""
         slack = _ADDITIVE_WITHIN * np.abs(parts).sum() + _ROUNDING * len(self._x) * abs(self._value)
         slack += _NOISE_MARGIN * self._error
         return bool(abs(whole - parts.sum()) <= slack < np.inf)
@@ -89,7 +94,7 @@ class BrentSTEP(BatchedSearch):
         self.submit(AxisBatch(self._x, changed))
 
     def _choose(self) -> Array:
-        """Return rows of fractions that explore, but the last follows a parabola if it can."""
+        """Return the next samples, as fractions of the box. The last row follows parabolas."""
         t, rises, rows = self._samples, self._rises, np.arange(len(self._x))
         gaps = np.diff(t)
         # The gaps in which the flattest parabolas through their ends would reach the aim.
@@ -128,14 +133,14 @@ class BrentSTEP(BatchedSearch):
         last_lowest = len(rises) - 1 - rises[::-1].argmin(axis=0)
         lower = np.take_along_axis(self._changed, last_lowest[None], axis=0)[0]
         self._x = np.where(self._gains < 0, lower, self._x)
-        if self._gains.any() and (self._is_quiet() or not self._is_wide):
+        if self._gains.any() and (self._has_stalled() or not self._has_many_workers):
             self._then = self._take_combination
             self.submit(Batch(self._x[None]))
-        elif not self._is_quiet():
+        elif not self._has_stalled():
             self._sample(with_combination=bool(self._gains.any()))
 
     def _take_combination(self, rises: Array) -> None:
-        if self._accept_combination(rises[0]) and not self._is_quiet():
+        if self._accept_combination(rises[0]) and not self._has_stalled():
             self._sample()
 
     def _take_both(self, rises: Array) -> None:
@@ -143,6 +148,7 @@ class BrentSTEP(BatchedSearch):
             self._take_samples(rises[:-1] - rises[-1])
 
     def _accept_combination(self, rise: float) -> bool:
+        """Take the rise at the point that combines all gains, and tell whether they added up."""
         # The first test tried one split of the variables; this one catches the others.
         self.is_separable = self._adds_up(rise, self._gains)
         self._value += rise
@@ -154,7 +160,8 @@ class BrentSTEP(BatchedSearch):
         slopes = np.where(gaps > _FINEST_GAP, np.diff(self._rises) / gaps, np.nan)
         return not (slopes < np.fmax.accumulate(slopes, axis=1)).any()
 
-    def _is_quiet(self) -> bool:
+    def _has_stalled(self) -> bool:
+        """Tell whether so many rounds have passed without a find that the search should end."""
         if self._n_rounds == self._last_find + _CONVEX_ROUNDS and self._is_convex():
             return True
         end = max(self._last_find + _QUIET_ROUNDS, 2 * self._last_find)

@@ -19,8 +19,8 @@ from abc_optim._core.box import Box
 from abc_optim._core.search import Signal
 from abc_optim._method.plan import make_plan
 from abc_optim._models.acquisition import log_expected_improvement
-from abc_optim._models.archive import N_BEST, N_LATEST, Archive
 from abc_optim._models.gp import GaussianProcess
+from abc_optim._models.training_set import N_BEST, N_LATEST, TrainingSet
 from abc_optim._problem.bounds import parse_bounds
 
 BOX = parse_bounds([(-5, 5)] * 3)
@@ -116,25 +116,25 @@ def test_expected_improvement_is_the_integral_and_never_underflows():
 
 
 def remember(scores):
-    archive = Archive(1)
+    training = TrainingSet(1)
     for score in scores:
-        archive.add(np.zeros(1), *score)
-    return archive
+        training.add(np.zeros(1), *score)
+    return training
 
 
 def test_ranks_put_failures_and_violations_last_and_share_ties():
-    archive = remember([(np.nan, 0), (2, 0), (-9, 1), (np.inf, 0), (2, 0), (np.nan, 0), (1, 0)])
-    assert archive.ranks().tolist() == [4.5, 1.5, 6, 3, 1.5, 4.5, 0]
+    training = remember([(np.nan, 0), (2, 0), (-9, 1), (np.inf, 0), (2, 0), (np.nan, 0), (1, 0)])
+    assert training.ranks().tolist() == [4.5, 1.5, 6, 3, 1.5, 4.5, 0]
 
 
 @given(
     st.lists(st.tuples(st.floats(), st.sampled_from([0, 0, 1, np.inf])), min_size=1, max_size=12)
 )
 def test_targets_keep_the_order_of_the_ranks_for_any_values(scores):
-    archive = remember(scores)
+    training = remember(scores)
     with np.errstate(all="raise"):
-        targets = archive.targets()
-    assert_array_equal(stats.rankdata(targets) - 1, archive.ranks())
+        targets = training.targets()
+    assert_array_equal(stats.rankdata(targets) - 1, training.ranks())
 
 
 def test_targets_show_a_gap_but_not_the_size_of_an_outlier():
@@ -146,11 +146,11 @@ def test_targets_show_a_gap_but_not_the_size_of_an_outlier():
     assert_allclose(targets(1e6), targets(1e300), atol=1e-3)
 
 
-def test_archive_keeps_only_the_best_and_the_latest():
-    archive = Archive(1)
+def test_the_training_set_keeps_only_the_best_and_the_latest():
+    training = TrainingSet(1)
     for value in range(500):
-        archive.add(np.array([value]), value, 0)
-    assert archive.positions.ravel().tolist() == [*range(N_BEST), *range(500 - N_LATEST, 500)]
+        training.add(np.array([value]), value, 0)
+    assert training.positions.ravel().tolist() == [*range(N_BEST), *range(500 - N_LATEST, 500)]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -173,7 +173,7 @@ def test_a_move_written_in_python_is_screened():
     assert tracker.incumbent().value < 0.5
 
 
-def test_it_keeps_converging_once_its_archive_is_full():
+def test_it_keeps_converging_once_its_training_set_is_full():
     tracker = start_search()
     search(tracker, cone, N_BEST + N_LATEST)
     when_full = tracker.incumbent().value

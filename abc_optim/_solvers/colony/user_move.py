@@ -54,7 +54,7 @@ MoveFunction: TypeAlias = Callable[[int, ColonyView, np.random.Generator], Array
 
 
 class UserMove:
-    """Calls a user's move and turns its answer into a position inside the box."""
+    """A user's move, wrapped so that it returns a checked position inside the box."""
 
     def __init__(self, function: MoveFunction, sources: Sources) -> None:
         self._function, self._view = function, ColonyView(sources)

@@ -10,14 +10,17 @@ from ..._core.ranking import best_first, outranks
 from ..._core.types import Array
 from ..._problem.constraints.lattice import Lattice
 
-_BATCH = 8
-_MAX_KICK = 5  # moves
+_BATCH = 8  # neighbours that are tried at once
+_MAX_KICK = 5  # random moves between two descents
 _MAX_FAILURES = 12  # kicks in a row that lead to nothing better, before a new start
 _WORST = math.nan, math.inf
 
 
 class IteratedSearch(BatchedSearch):
-    """Descend to a point that no move improves, kick it by random moves, and descend again."""
+    """A search that descends until no move gains, makes a few random moves, and descends again.
+
+    Those random moves are a *kick*. They start from the base, the best point since the last start.
+    """
 
     def __init__(self, lattice: Lattice, rng: np.random.Generator) -> None:
         self._lattice, self._rng = lattice, rng
@@ -62,6 +65,7 @@ class IteratedSearch(BatchedSearch):
         return codes[np.argsort((codes + 50) * self._rng.random(len(codes)), kind="stable")]
 
     def _restart(self) -> None:
+        """Begin the next descent, from an offered point, from a new one, or after a kick."""
         self._n_failures = 0 if outranks(*self._score, *self._base_score) else self._n_failures + 1
         if not outranks(*self._base_score, *self._score):
             self._base, self._base_score = self._x, self._score

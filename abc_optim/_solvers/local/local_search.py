@@ -1,5 +1,8 @@
 """One descent to a local minimum: which solver runs when.
 
+Here *noise* is any roughness of the values, as in Moré and Wild (2011), even if they repeat
+exactly. An objective is *random* if they do not.
+
 1. The trust region, if it is asked for.
 2. BFGS, which goes on with the trust region's curvature. The noise is measured before it starts,
    unless the objective is known to have none, and again when it fails.
@@ -27,16 +30,19 @@ from .stage import Stage, StagedSearch
 from .trust_region import TrustRegion
 
 # Fitted on BBOB and NIST.
-_SPACING, _NOISY_SPACING = 1e-4, 1e-2  # of each variable's scale, for the first differences
-_MODEL_SPACING = 0.1  # of the trust region
-_NOISY = 1e-10  # of the value: less noise does not disturb the first differences
+_SPACING, _NOISY_SPACING = 1e-4, 1e-2  # of the first differences, in each variable's scale
+_MODEL_SPACING = 0.1  # the same after a trust region, as a share of that region
+_NOISY = 1e-10  # noise below this share of the value does not disturb the first differences
 # Fitted on boxes that dwarf their minima.
 _SMALLEST_SCALE = 1e-30  # of the box
 _SMALLEST_SIZE = 1e-6  # of a variable's scale
-_MOST_SCANS, _FRUITFUL = 4, 1e-3  # in a row that each gain less than this share of the value
+_MOST_SCANS = 4  # in a row that are not fruitful
+_FRUITFUL = 1e-3  # a scan is fruitful if it leads to a gain of this share of the value
 
 
 class _Evaluation(BatchedSearch):
+    """A search that evaluates one position and ends."""
+
     def __init__(self, x: Array) -> None:
         self.submit(Batch(x[None].copy()))
 
@@ -45,7 +51,7 @@ class _Evaluation(BatchedSearch):
 
 
 class LocalSearch(StagedSearch):
-    """Descends from `start`: on the violation while that is positive, and then on the value.
+    """A descent from `start`: on the violation while that is positive, and then on the value.
 
     `score` is the value and the violation at the start, if they are known. With `radii`, it begins
     with a trust region of that size. Before each step, `is_futile(likely_gain)` may end it.
@@ -88,6 +94,7 @@ class LocalSearch(StagedSearch):
             self._then(finished)
 
     def _run(self, stage: Search, then: Callable[[Any], None]) -> None:
+        """Make this the running stage. `then` is called with it when it ends."""
         self.stage, self._then = stage, then
         if isinstance(stage, Stage):
             stage.is_parallel = self.is_parallel
@@ -112,7 +119,7 @@ class LocalSearch(StagedSearch):
         rows, gain = region.directions()
         if np.isfinite(rows).all():
             self._make_bfgs(x, value, FactoredBFGS(rows), self._scales(x))
-            self._measure_then_probe(*[_MODEL_SPACING * math.sqrt(gain)] * 2)
+            self._measure_then_run_bfgs(*[_MODEL_SPACING * math.sqrt(gain)] * 2)
         else:
             self._start_bfgs(x, value)
 
@@ -122,17 +129,17 @@ class LocalSearch(StagedSearch):
     def _start_bfgs(self, x: Array, value: float) -> None:
         scales = self._scales(x)
         self._make_bfgs(x, value, make_frame(scales), scales)
-        self._measure_then_probe(_SPACING, _NOISY_SPACING)
+        self._measure_then_run_bfgs(_SPACING, _NOISY_SPACING)
 
     def _make_bfgs(self, x: Array, value: float, frame: Frame, scales: Array) -> None:
         self._smallest = _SMALLEST_SIZE * scales
         limits = self._low, self._high
         self._bfgs = BFGS(*limits, x, value, frame, self._smallest, self._stats, self._is_futile)
 
-    def _measure_then_probe(self, spacing: float, noisy_spacing: float) -> None:
+    def _measure_then_run_bfgs(self, spacing: float, noisy_spacing: float) -> None:
         self._spacings = spacing, noisy_spacing
         if self._stats.is_noisy is False:
-            self._probe(spacing)
+            self._run_bfgs(spacing)
         else:
             self._measure_noise(self._after_first_noise)
 
@@ -148,16 +155,16 @@ class LocalSearch(StagedSearch):
         self._stats.is_noisy = is_noisy or bool(self._stats.is_noisy)
         if probe.noise:
             self._bfgs.set_noise(probe.noise)
-        self._probe(self._spacings[is_noisy])
+        self._run_bfgs(self._spacings[is_noisy])
 
     def _note_noise(self, noise: float, value: float) -> bool:
-        """Tell whether it is enough to disturb differences."""
+        """Keep a measurement of the noise, and tell whether it would disturb differences."""
         self.noise = noise
         if is_noisy := noise > _NOISY * abs(value):
             self._stats.roughness = noise
         return is_noisy
 
-    def _probe(self, spacing: float) -> None:
+    def _run_bfgs(self, spacing: float) -> None:
         assert self._bfgs
         self._bfgs.probe_centrally(spacing)
         self._run(self._bfgs, self._after_bfgs)
@@ -185,11 +192,14 @@ class LocalSearch(StagedSearch):
     def _after_scan(self, scan: ScaleScan) -> None:
         if scan.has_gained:
             self._make_bfgs(*scan.best, make_frame(scan.spacings()), scan.spacings())
-            self._probe(1)
+            self._run_bfgs(1)
 
 
 def natural_scales(x: Array, low: Array, high: Array) -> Array:
-    """A variable that cannot change sign is more likely to matter in proportion to its size."""
+    """Return a scale for each variable: its size if it cannot change sign, or else its range.
+
+    A variable of one sign is more likely to matter in proportion to its size.
+    """
     is_relative = ((low >= 0) | (high <= 0)) & (x != 0)
     sizes = np.minimum(np.maximum(np.abs(x), _SMALLEST_SCALE * (high - low)), high - low)
     return np.where(is_relative, sizes, high - low)

@@ -12,18 +12,21 @@ import numpy as np
 from ..._core.batched import Batch, BatchedSearch
 from ..._core.types import Array
 
-# Derived.
+# Derived from the formula above, and from the precision of a double.
 _ORDER, _VARIANCE = 3, 20  # 20 is the sum of the squares of 1, 3, 3 and 1
-_ROUNDING = 1e-14  # of a value: noise that a few operations on doubles explain
+_ROUNDING = 1e-14  # a few operations on doubles explain noise of this share of a value
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples are spread evenly, modulo 1
 # Fitted on BBOB and NIST, with noise and with rounded values.
 _N_POINTS = 6
-_MOST_LINES = 3  # over rounded values, whose steps may fall evenly between the points
+_MOST_LINES = 3  # that are tried on rounded values, whose steps may fall evenly between points
 _SPACINGS = 1e-11, 1e-8, 1e-6, 1e-4, 3e-3  # of each variable's size
 
 
 class NoiseProbe(BatchedSearch):
-    """When it has finished, `noise` is the standard deviation near x, or 0 if there is none."""
+    """A measurement of the noise near x, along a line in proportion to the variables' `sizes`.
+
+    When it has finished, `noise` is the standard deviation, or 0 if there is none.
+    """
 
     def __init__(self, x: Array, value: float, sizes: Array, low: Array, high: Array) -> None:
         weights = (1 + np.arange(1, len(x) + 1) * _GOLDEN % 1) / 2

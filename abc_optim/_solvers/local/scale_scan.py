@@ -13,17 +13,19 @@ from ..._core.types import Array
 
 # Derived from the precision of a double.
 _EPS = float(np.finfo(float).eps)
-_ROUNDING = 1e3 * _EPS  # of the value: a smaller change may be only rounding
+_ROUNDING = 1e3 * _EPS  # a change below this share of the value may be only rounding
 # Fitted on boxes that dwarf their minima.
 _PRECISION = 100  # the ratio to which a step is bracketed
-_NEGLIGIBLE = 1e-12  # of the box: a coordinate this small is first tried at 0
-_SIGNIFICANT = 10  # times the noise
-_MOST_NOISE = 1e-2  # of the value
+_NEGLIGIBLE = 1e-12  # a coordinate below this share of the box is first tried at 0
+_SIGNIFICANT = 10  # a change counts if it is so many times the noise
+_MOST_NOISE = 1e-2  # the noise is taken to be at most this share of the value
 
 _SIDES = np.array([[1.0], [-1.0]])
 
 
 class ScaleScan(BatchedSearch):
+    """A scan of step sizes about x. `best` is the lowest position so far, with its value."""
+
     def __init__(self, x: Array, value: float, noise: float, low: Array, high: Array) -> None:
         self._noise, self._low, self._high = noise, low, high
         self._has_gained = np.zeros(len(x), bool)

@@ -8,18 +8,22 @@ from .replicates import VALUE
 
 # Derived from the precision of a double, with room for sums that are taken in any order.
 _ROUNDING = 1e-12
-# Fitted.
-_AGREEING = 3  # replicates without a difference, after which the objective is taken as exact
-_AGREEING_IF_TIED = 20  # if other positions have the same value, as with pass or fail
-_SPACING = 1.3  # between checks, in results
+# Fitted on the development problems that __init__.py describes.
+_AGREEING = 3  # after so many equal replicates, the objective is taken as exact
+_AGREEING_IF_TIED = 20  # the same, if other positions have that value too, as with pass or fail
+_SPACING = 1.3  # the number of results grows by this factor between checks
 
 
 def differs(new: float, old: float) -> bool:
+    """Tell whether two values differ by more than rounding."""
     return abs(new - old) > _ROUNDING * abs(new)
 
 
 class NoiseDetector:
-    """One difference settles it. Until there is one, the checks go on, ever more rarely."""
+    """A test for noise, which evaluates the best position again from time to time.
+
+    One difference proves that there is noise. Until then the checks go on, ever more rarely.
+    """
 
     def __init__(self, race: Race) -> None:
         self._race = race
@@ -40,7 +44,7 @@ class NoiseDetector:
         return [best.position] * max(min(self._n_needed - self._n_agreeing, n_results // 4), 1)
 
     def compare(self, position: Array, sample: list[float]) -> None:
-        """Take a result before the race does."""
+        """Compare a result with earlier ones there. Call it before the race adds that result."""
         table = self._race.table
         row = None if self.has_noise else table.find(position)
         if row is not None and table.counts[row, VALUE] and math.isfinite(sample[VALUE]):

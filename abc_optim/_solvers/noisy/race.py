@@ -7,19 +7,20 @@ import numpy as np
 from ..._core.types import Array
 from .replicates import VALUE, Estimate, Mask, Replicates, Rows
 
-# Derived: bounds on memory.
+# Limits on memory: the numbers in the table, and the fewest and most rows that it may hold.
 _MOST_NUMBERS, _ROW_RANGE = 2**22, (16, 2048)
-# Fitted.
-_POOLED_ROWS = 20  # the lowest ones, since noise often grows with the value
-_POOLED_WEIGHT = 3  # values, that the pooled variance counts for in a row's own
+# Fitted on the development problems that __init__.py describes.
+_POOLED_ROWS = 20  # only the lowest rows are pooled, since noise often grows with the value
+_POOLED_WEIGHT = 3  # in a row's variance, the pooled one counts as so many values
 _CAUTION = 2  # standard errors that are added to a mean for ranking
-_TRUSTED = 3  # values
-_SURPRISE, _MOST_CHECKS = 3, 16  # standard errors below the incumbent, and values to check that
-_HEAVY_TAIL = 8  # more standard errors that it takes to beat the incumbent, divided by the count
+_TRUSTED = 3  # values that a row needs to be the best, if any row has so many
+_SURPRISE = 3  # a row so many standard errors below the incumbent is evaluated again
+_MOST_CHECKS = 16  # unless it has so many values
+_HEAVY_TAIL = 8  # a row with n values needs this / n more standard errors to beat the incumbent
 
 
 class Race:
-    """Keeps the results at the most promising positions.
+    """A contest among the most promising positions, which are ranked by their mean values.
 
     A position beats the incumbent if its mean is lower by `significance` standard errors.
     """
@@ -30,6 +31,7 @@ class Race:
         self._level = 0
 
     def add(self, position: Array, sample: list[float]) -> int:
+        """Add a result and return its row. A full table first forgets its worse half."""
         table = self.table
         if len(table) >= self._capacity:
             rows, means, _, stderrs = self._standings()
@@ -38,7 +40,10 @@ class Race:
         return table.add(position, sample)
 
     def best(self, incumbent: Estimate | None = None) -> Estimate | None:
-        """Return the incumbent, or else the best of the trusted rows, unless another beats it."""
+        """Return the lowest row that beats the incumbent, or else the incumbent itself.
+
+        Without an incumbent, the lowest of the rows with enough values takes its place.
+        """
         rows, means, counts, stderrs = self._standings()
         if not len(rows):
             return incumbent
@@ -54,7 +59,7 @@ class Race:
         return lowest(beats) if beats.any() else incumbent
 
     def surprises(self, incumbent: Estimate) -> list[Array]:
-        """Return two replicates of the position, if any, that is far lower on few values."""
+        """Return, twice, a position that has few values and is far below the incumbent, if any."""
         rows, means, counts, stderrs = self._standings()
         margins = _SURPRISE * np.hypot(stderrs, incumbent.stderr)
         bounds = np.where(counts < _MOST_CHECKS, means + margins, np.inf)

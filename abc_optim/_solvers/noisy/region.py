@@ -6,18 +6,18 @@ from ..._core.box import Box
 from ..._core.types import Array
 from ..._models.response_surface import FULL_DIMS
 
-# Fitted.
-_RADII = 0.3, 1.2  # of the samples
-_SHORTEST_PAIR = 0.3  # of its length: how far a pair is shortened to fit within the bounds
-_WIDEST = 0.35  # of the box: the deviation along an axis
-_NARROWEST_INTEGER = 0.6  # enough to reach the neighbouring values
+# Fitted on the development problems that __init__.py describes.
+_RADII = 0.3, 1.2  # the range of |z| for the positions that are drawn
+_SHORTEST_PAIR = 0.3  # a pair is shortened to fit the bounds, but keeps this share of its length
+_WIDEST = 0.35  # the largest deviation along an axis, as a share of the box
+_NARROWEST_INTEGER = 0.6  # the least deviation of an integer, which reaches its neighbours
 _STRETCH_POWER, _STRETCH_RANGE = 0.42, (0.35, 2)  # a power of 0.5 would even out the curvature
 # Derived from the precision of a double.
 _NARROWEST = 1e-13
 
 
 class Region:
-    """The positions ``centre + widths * (axes @ z)``, for z in about the unit ball.
+    """An ellipsoid: the positions ``centre + widths * (axes @ z)``, for z in about the unit ball.
 
     `widths` are those of the box. With many variables, `axes` stays diagonal.
     """
@@ -40,12 +40,13 @@ class Region:
         return self._widths[:, None] * self.axes
 
     def whiten(self, positions: Array) -> Array:
+        """Return the z of each position."""
         return np.asarray(
             np.linalg.solve(self.axes, ((positions - self.centre) / self._widths).T).T
         )
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        """Return mirrored pairs, in which whatever is symmetric about the centre cancels."""
+        """Return positions in mirrored pairs, so that even terms do not disturb the slope."""
         offsets = draw_pairs(n, self.box.dim, rng) @ self.steps.T
         room = np.minimum(self.centre - self.low, self.high - self.centre)
         shortening = np.fmin.reduce(room / abs(offsets), axis=1, keepdims=True, initial=1)
@@ -66,6 +67,7 @@ class Region:
 
 
 def draw_pairs(n: int, dim: int, rng: np.random.Generator) -> Array:
+    """Return at least n rows of z, in mirrored pairs along orthogonal directions."""
     n_pairs = (n + 1) // 2
     frames = np.linalg.qr(rng.normal(size=(-(-n_pairs // dim), dim, dim)))[0]
     z = frames.reshape(-1, dim)[:n_pairs] * rng.uniform(*_RADII, (n_pairs, 1))

@@ -13,26 +13,32 @@ from ..._core.types import Array
 # otherwise -1. So, like the constraints' values that follow it, it should be at most 0.
 VALUE, FAILURE, CONSTRAINTS = range(3)
 
-_LARGEST = 1e300  # derived: sums of such numbers do not overflow
+_LARGEST = 1e300  # numbers are clipped to this size, so that their sums do not overflow
 
 Rows = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 
 class Estimate(NamedTuple):
+    """The estimated mean value at a position, and its standard error."""
+
     position: Array
     value: float
     stderr: float
 
 
 def make_sample(value: float, violation: float, constraints: Sequence[float]) -> list[float]:
+    """Return one evaluation's numbers, in the order of the columns."""
     if violation > 0 and any(0 < each < math.inf for each in constraints):
         return [value, math.nan, *constraints]
     return [value, -1 if violation == 0 and math.isfinite(value) else 1, *constraints]
 
 
 class Replicates:
-    """A row for each position, oldest first. Whatever is not finite in a sample is left out."""
+    """A table of running means and variances, with a row for each position, oldest first.
+
+    Whatever is not finite in a sample is left out.
+    """
 
     def __init__(self, dim: int) -> None:
         self._rows: dict[bytes, int] = {}
@@ -62,7 +68,7 @@ class Replicates:
         return self._rows.get(position.tobytes())
 
     def add(self, position: Array, sample: Sequence[float]) -> int:
-        """Take a sample, by Welford's update, and return its row."""
+        """Add a sample, by Welford's update, and return its row."""
         row = self.find(position)
         row = len(self) if row is None else row
         n_rows, n_columns, _ = self._moments.shape
@@ -82,6 +88,7 @@ class Replicates:
         return row
 
     def export(self, rows: Rows | slice = slice(None)) -> tuple[Array, Array]:
+        """Return copies of these rows' positions and of their moments."""
         return self.positions[rows].copy(), self._moments[: len(self)][rows].copy()
 
     def load(self, positions: Array, moments: Array) -> None:

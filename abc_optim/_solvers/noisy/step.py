@@ -15,18 +15,22 @@ from ..._models.response_surface import CUBIC, FULL_DIMS, Basis, ResponseSurface
 from .region import Region
 from .replicates import Mask
 
-# Fitted.
+# Fitted on the development problems that __init__.py describes.
 _RISK = 0.15
-_ITERATIONS = 8, 20  # without and with constraints
-_ARMS, _FLATNESS = (0.04, 0.08, 0.15, 0.3), 8  # of the cross, and a number of deviations
-_DOUBT = 2  # deviations, by which smoothing may change a slope
-_CUBIC_SHARE, _NARROW = 0.5, 2.5  # of the cubic terms that are needed; length over width
+_ITERATIONS = 8, 20  # of SLSQP, without and with constraints
+_ARMS = 0.04, 0.08, 0.15, 0.3  # the lengths that an arm of the cross may have
+_FLATNESS = 8  # an axis is flat if the surface curves by less than so many deviations of its slope
+_DOUBT = 2  # deviations by which smoothing may change a slope
+_CUBIC_SHARE = 0.5  # a valley may be curved if the fit needs this share of the cubic terms,
+_NARROW = 2.5  # and the region is so many times longer than it is wide
 _INTEGER_MOVES = 10
-# Derived.
+# The step of finite differences, in z.
 _DIFFERENCE = 1e-6
 
 
 class Step:
+    """The problem of where to move a region's centre. `limits` are the constraints' surfaces."""
+
     def __init__(
         self,
         region: Region,
@@ -70,12 +74,12 @@ class Step:
         return region.centre + region.steps @ z
 
     def _may_be_curved_valley(self) -> bool:
-        """The cross would draw the step towards a straighter part of such a valley."""
+        """Tell whether the valley may be curved. The cross would then pull the step aside."""
         cubic_share = self._surface.n_learnt[CUBIC] / self._basis.sizes[CUBIC]
         return bool(cubic_share > _CUBIC_SHARE and np.linalg.cond(self._region.axes) > _NARROW)
 
     def _smooth(self, z: Array, radius: float) -> Array:
-        """Return the minimum of the mean over a cross, if the slopes there may be those at z."""
+        """Return the minimum of the mean over a cross, or z if the slopes there clearly differ."""
         if not (extents := self._flat_extents()).any():
             return z
         self._cross = np.vstack([np.diag(extents), -np.diag(extents)])
@@ -87,7 +91,7 @@ class Step:
         self._cross = np.zeros((1, len(z)))
         return z
 
-    def _table(self, z: Array, *, are_close: bool = False) -> Array:
+    def _evaluate(self, z: Array, *, are_close: bool = False) -> Array:
         """Return a row for each z: the cost, then each constraint.
 
         If the z `are_close`, as those of finite differences are, the deviations are linearized.
@@ -104,11 +108,13 @@ class Step:
         return table / [self._unit, *self._limit_units]
 
     def _best(self, z: Array) -> Array:
-        table = self._table(z)
+        """Return the row of z that violates the constraints least, and then costs least."""
+        table = self._evaluate(z)
         excess = (table[:, 1:] - _DIFFERENCE).clip(0).sum(axis=1)
         return np.asarray(z[np.lexsort([table[:, 0], excess])[0]])
 
     def _descend(self, start: Array, radius: float, is_fixed: Mask) -> Array:
+        """Return the z that SLSQP reaches from `start`, moving only the variables not fixed."""
         region, known = self._region, {}
         widths = (region.high - region.low)[:, None]
         rows = np.vstack([region.axes[~is_fixed], -region.axes[~is_fixed]])
@@ -118,7 +124,7 @@ class Step:
 
         def linearized(z: Array) -> tuple[Array, Array]:
             if (key := z.tobytes()) not in known:
-                table = self._table(z + shifts, are_close=True)
+                table = self._evaluate(z + shifts, are_close=True)
                 known[key] = table[0], (table[1:] - table[0]).T / _DIFFERENCE
             return known[key]
 

@@ -19,24 +19,26 @@ from .region import Region, count_terms
 from .replicates import FAILURE, VALUE, Estimate, Replicates, Rows
 from .step import Step
 
-# Derived: bounds on the memory, and on the cost of a fit.
+# Limits on memory, and on the cost of a fit.
 _MOST_ROWS = 6000
 _MOST_POSITIONS, _LARGEST_ROUND = 500, 100_000  # a round of more results repeats its positions
 _MOST_STARTS = 100
-# Fitted.
-_ROUND_GROWTH = 0.12  # of the results within the region
-_CENTRE_SHARE = 0.1  # of a round, whose replicates measure the noise
-_FADE, _CUTOFF = 1.9, 1.5  # the radius at which weights fall, and the multiple of it where they end
-_WILD = 3  # times the typical rise: a larger one is weighted down
-_CAP = 30  # times that, so that a penalty such as 1e30 still repels
-_N_ANCHORS = 24
-_GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.25
-_KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 1.0  # of their coefficients, that may be needed
-_LACK_OF_FIT = 3  # the variance about the surface, over that of replicates
-_LEAST_SIGNAL = 2
-_FEW_REPLICATES = 8  # with more, their own mean is the estimate
-_LENIENCY = 2  # standard errors of a noisy constraint
-_MARGIN_RANGE = 1.0, 100.0  # deviations of a constraint's fit
+# Fitted on the development problems that __init__.py describes.
+_ROUND_GROWTH = 0.12  # the size of a round, as a share of the results within the region
+_CENTRE_SHARE = 0.1  # of a round goes to the centre, whose replicates measure the noise
+_FADE = 1.9  # the |z| at which the weights of results fall off
+_CUTOFF = 1.5  # beyond this multiple of it, results are left out
+_OUTLIER = 3  # a value is weighted down if it rises so many times more than is typical
+_CAP = 30  # and capped at so many times that, so that a penalty such as 1e30 still repels
+_N_ANCHORS = 24  # kernels in the surface
+_GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.25  # of the region, in one round
+# The region shrinks if the fit needs over these shares of the kernels and the higher polynomials,
+_KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 1.0
+_LACK_OF_FIT = 3  # or if the variance about the surface is so many times that of replicates.
+_LEAST_SIGNAL = 2  # It grows if the surface varies by fewer than so many of its own errors.
+_FEW_REPLICATES = 8  # with so many values at a position, their own mean is the estimate
+_LENIENCY = 2  # standard errors by which the mean of a noisy constraint may be violated
+_MARGIN_RANGE = 1.0, 100.0  # deviations of its fit, by which a step stays inside a constraint
 
 Snap = Callable[[Array], Array]  # from rows of positions to the nearest that can be evaluated
 
@@ -51,7 +53,10 @@ class _Window(NamedTuple):
 
 
 class SurfaceSearch:
-    """Rounds are at least `breadth` times their usual size."""
+    """A local search that alternates between a round of evaluations and a fit to them.
+
+    Its rounds are at least `breadth` times their usual size.
+    """
 
     def __init__(self, region: Region, rng: np.random.Generator, snap: Snap, breadth: int) -> None:
         self.region, self._rng, self._snap = region, rng, snap
@@ -69,6 +74,7 @@ class SurfaceSearch:
 
     @one_blas_thread()
     def draw_round(self) -> list[Array]:
+        """Return the positions of a round: a few replicates of the centre, then mirrored pairs."""
         n_repeats = -(-self.round_size // _MOST_POSITIONS)
         positions = self._snap(self.region.draw(-(-self.round_size // n_repeats), self._rng))
         n_centres = max(2, int(_CENTRE_SHARE * len(positions)))
@@ -105,10 +111,11 @@ class SurfaceSearch:
         """Return the estimate for the latest centre that has been found feasible."""
         table, row = self.table, self.table.find(self.region.centre)
         if self.forecast and row is not None and table.is_feasible(row, leniency=_LENIENCY):
-            return self._checked(self.forecast._replace(position=self.region.centre))
-        return self._confirmed and self._checked(self._confirmed)
+            return self._reconcile(self.forecast._replace(position=self.region.centre))
+        return self._confirmed and self._reconcile(self._confirmed)
 
     def is_due(self) -> bool:
+        """Tell whether a round's worth of results has come in since the last fit."""
         return self._n_new >= self.round_size
 
     @one_blas_thread()
@@ -122,16 +129,16 @@ class SurfaceSearch:
             self._margin = np.clip(self._margin * (0.7 if is_feasible[row] else 2), *_MARGIN_RANGE)
         n_inside = table.counts[window.rows[window.radii < _FADE], VALUE].sum()
         if np.count_nonzero(table.counts[window.rows, VALUE]) < min(region.box.dim + 2, 20):
-            self._retreat(np.flatnonzero(is_feasible))
+            self._shrink(np.flatnonzero(is_feasible))
         else:
-            self._advance(window, n_inside)
+            self._fit_and_step(window, n_inside)
         usable = max((self._n_valued + 1) / (self._n_new + 1), 0.1)
         wanted = max(self._least_size, _ROUND_GROWTH * n_inside) / usable
         self.round_size = int(min(wanted, _LARGEST_ROUND))
         self.n_rounds, self._n_new, self._n_valued, self._spares = self.n_rounds + 1, 0, 0, []
 
     def catch_up(self, n_rounds: int) -> None:
-        """Settle on results from before this search, and let the surface choose among them."""
+        """Fit earlier results several times, and take the best of them by the surface."""
         for _ in range(n_rounds):
             self.update()
         if self.is_settled:
@@ -142,13 +149,13 @@ class SurfaceSearch:
 
         The search itself is left as it was.
         """
-        twin = deepcopy(self, {id(self._snap): self._snap})
+        copy = deepcopy(self, {id(self._snap): self._snap})
         if self._n_new:
-            twin.update()
-        return [twin.region.centre] if twin.forecast and twin.is_settled else []
+            copy.update()
+        return [copy.region.centre] if copy.forecast and copy.is_settled else []
 
     def _window(self) -> _Window:
-        """Also forget what is far or old, if the table is full."""
+        """Return the rows to fit. If the table is full, forget all the others."""
         table = self.table
         z = self.region.whiten(table.positions)
         radii = np.linalg.norm(z, axis=1)
@@ -162,19 +169,20 @@ class SurfaceSearch:
             rows = np.arange(len(rows))
         return _Window(rows, z, radii, 1 / (1 + (radii / fade) ** 6) ** 2)
 
-    def _retreat(self, feasible: Rows) -> None:
-        """Too few values for a fit: draw in about the best position."""
+    def _shrink(self, feasible: Rows) -> None:
+        """Shrink the region about the best position, because it has too few values for a fit."""
         region, dim = self.region, self.region.box.dim
         if len(feasible):
             best = feasible[self.table.means[feasible, VALUE].argmin()]
             region.centre = self.table.positions[best].copy()
         region.reshape(np.ones(dim), np.eye(dim), _GROWTH_RANGE[0])
 
-    def _advance(self, window: _Window, n_inside: float) -> None:
+    def _fit_and_step(self, window: _Window, n_inside: float) -> None:
+        """Fit the surfaces, step to their minimum, and shape the region like the contours."""
         region, table = self.region, self.table
         counts, means = table.counts[window.rows], table.means[window.rows]
         surplus = n_inside / count_terms(region.box.dim)
-        means[:, VALUE], weights = _tame(
+        means[:, VALUE], weights = _limit_outliers(
             means[:, VALUE], window.weights * (counts[:, VALUE] > 0), surplus
         )
         draws = weights * self._rng.random(len(weights))
@@ -210,7 +218,7 @@ class SurfaceSearch:
         region.centre = centre
 
     def _active_columns(self, window: _Window) -> Rows:
-        """Return the constraints that are violated most often near the centre."""
+        """Return the columns of the constraints that are violated most often near the centre."""
         n_violated = window.weights @ (self.table.means[window.rows, FAILURE:] > 0)
         columns = np.argsort(-n_violated, kind="stable")[: 2 * self.region.box.dim + 2]
         return FAILURE + columns[n_violated[columns] > 0]
@@ -246,8 +254,8 @@ class SurfaceSearch:
         travel = min(step_length, 1) ** 2 / 2  # a region that is on its way should not shrink
         return float(min(growth, most) ** (1 - travel) * most**travel)
 
-    def _checked(self, estimate: Estimate) -> Estimate:
-        """Keep the surface's estimate consistent with the results at its own position."""
+    def _reconcile(self, estimate: Estimate) -> Estimate:
+        """Return the estimate, or the mean at its position if that is surer or contradicts it."""
         if (row := self.table.find(estimate.position)) is None:
             return estimate
         count, mean = self.table.counts[row, VALUE], self.table.means[row, VALUE]
@@ -260,10 +268,13 @@ class SurfaceSearch:
         return estimate
 
 
-def _tame(means: Array, weights: Array, surplus: float) -> tuple[Array, Array]:
-    """Cap and weight down the values that are far above the rest, less so as the results grow."""
+def _limit_outliers(means: Array, weights: Array, surplus: float) -> tuple[Array, Array]:
+    """Return the means and the weights, with outliers above the rest capped and weighted down.
+
+    That is done less as `surplus`, the number of results for each coefficient, grows.
+    """
     near = means[weights >= min(0.25, weights.max())]
     low, median = np.quantile(near, [0.1, 0.5])
-    usual = _WILD * ((median - low) or np.ptp(near) or math.inf) * max(1, surplus / 3) ** 0.4
+    usual = _OUTLIER * ((median - low) or np.ptp(near) or math.inf) * max(1, surplus / 3) ** 0.4
     capped = means.clip(max=median + _CAP * usual)
     return capped, weights / (1 + ((capped - median).clip(0) / usual) ** 2)

@@ -10,7 +10,10 @@ from ..._core.types import Array
 
 
 class Encoding(Protocol):
-    """Positions that stand for the same evaluation must have the same features."""
+    """A map from positions to the model's features.
+
+    Positions that stand for the same evaluation must have the same features.
+    """
 
     box: Box
     unordered: NDArray[np.bool_]  # for each coordinate
@@ -23,7 +26,7 @@ class Encoding(Protocol):
 
 
 class BoxEncoding:
-    """Each free variable, rounded if it is an integer, as a share of its range."""
+    """The encoding of a box: each free variable, rounded if need be, as a share of its range."""
 
     n_branches = 1
     may_be_smooth = True

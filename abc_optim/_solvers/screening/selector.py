@@ -18,24 +18,25 @@ from scipy.optimize import Bounds
 
 from ..._core.types import Array
 from ..._models.acquisition import ExpectedImprovement, log_expected_improvement
-from ..._models.archive import Archive
 from ..._models.quadratic import descend_quadratic
+from ..._models.training_set import TrainingSet
 from . import settings
 from .encoding import Encoding
 from .visited import VisitedPoints
 
 
 class CandidateSelector:
-    """Picks candidates by expected improvement. settings.py has the constants.
+    """The surrogate, which picks among candidates by their expected improvement.
 
     The global model covers the box, and takes fine detail for noise. The local model is fitted
-    to the neighbours of one good result, with their extent scaled to 1.
+    to the neighbours of one good result, with their extent scaled to 1. settings.py has the
+    constants.
     """
 
     def __init__(self, encoding: Encoding, rng: np.random.Generator) -> None:
         self._encoding, self._rng = encoding, rng
         self._settings = settings.SMOOTH if encoding.may_be_smooth else settings.ROUGH
-        self._archive = Archive(encoding.box.dim)
+        self._training = TrainingSet(encoding.box.dim)
         has_branches = encoding.n_branches > 1
         self._global_model = ExpectedImprovement(
             encoding.categorical, has_branches, self._settings.warped
@@ -46,19 +47,20 @@ class CandidateSelector:
         self.log_cost: Callable[[Array], Array] | None = None
 
     def learn(self, position: Array, value: float, violation: float) -> None:
-        self._archive.add(position, value, violation)
+        self._training.add(position, value, violation)
         self.visited.mark_seen(position)
 
     def set_latest_error(self, standard_error: float) -> None:
         """Say that the latest value is only an estimate."""
-        self._archive.standard_errors[-1] = standard_error
+        self._training.standard_errors[-1] = standard_error
 
     def results(self) -> tuple[Array, Array, Array]:
-        return self._archive.results
+        """Return the positions, the values and the violations that the models learn from."""
+        return self._training.results
 
     def relearn(self, positions: Array, values: Array, violations: Array) -> None:
         """Forget every result but these."""
-        self._archive = Archive(self._encoding.box.dim)
+        self._training = TrainingSet(self._encoding.box.dim)
         for result in zip(positions, values, violations, strict=True):
             self.learn(*result)
 
@@ -70,13 +72,13 @@ class CandidateSelector:
 
     def choose_without_moves(self) -> Array:
         """Return the best of many random positions, for a colony that cannot move yet."""
-        if not len(self._archive):
+        if not len(self._training):
             return self.choose_random()
         return self.choose(self._draw_uniform(settings.N_WITHOUT_MOVES))[1]
 
     def choose(self, moves: Array) -> tuple[int | None, Array]:
         """Return the index and the row of `moves` to evaluate, or None and a better position."""
-        ranks = self._archive.ranks()
+        ranks = self._training.ranks()
         if not ranks.std():  # nothing is known but that all results are alike
             return None, self.choose_random()
         best = int(ranks.argmin())
@@ -101,16 +103,16 @@ class CandidateSelector:
         return (index if index < len(moves) else None), candidates[index]
 
     def _quadratic_minimum(self, best: int) -> Array | None:
-        """After a new best result, and at regular intervals, minimize a local quadratic fit."""
+        """Return the minimum of a local quadratic, after a new best result and at intervals."""
         is_due = self.visited.n_expected % settings.QUADRATIC_EVERY == 1
-        if not (self._encoding.may_be_smooth and (is_due or best == len(self._archive) - 1)):
+        if not (self._encoding.may_be_smooth and (is_due or best == len(self._training) - 1)):
             return None
-        features = self._encoding.features(self._archive.positions)
+        features = self._encoding.features(self._training.positions)
         order = self._nearest(best)
         centre = features[best]
         step = descend_quadratic(
             features[order] - centre,
-            self._archive.feasible_values()[order],
+            self._training.feasible_values()[order],
             Bounds(-centre, 1 - centre),
             reach=2 ** self._rng.uniform(*settings.LOG2_RADIUS),
         )
@@ -120,6 +122,7 @@ class CandidateSelector:
         return position if self.visited.is_new(position) else None
 
     def _pick(self, candidates: Array, log_ei: Array) -> int | None:
+        """Return the index of the best candidate that has not been tried, if there is one."""
         if self.log_cost:
             log_ei = log_ei - self.log_cost(candidates)
         order = np.argsort(-log_ei, kind="stable")
@@ -129,8 +132,8 @@ class CandidateSelector:
     def _global_log_ei(self, candidates: Array, incumbent: int) -> Array:
         """Return the log of each candidate's expected improvement on the incumbent result."""
         known, pending, queries = self._features(candidates)
-        targets = self._archive.targets() - settings.GLOBAL_PRIOR_MEAN
-        self._global_model.known_noise = self._archive.variances(targets)
+        targets = self._training.targets() - settings.GLOBAL_PRIOR_MEAN
+        self._global_model.known_noise = self._training.variances(targets)
         gain, std = self._global_model.predict_gain(known, targets, incumbent, pending, queries)
         # The variance is greatest in the corners, which seldom hold the minimum.
         off_centre = np.abs(2 * queries[:, ~self._encoding.categorical] - 1)
@@ -143,8 +146,8 @@ class CandidateSelector:
         known, pending, queries = self._features(candidates)
         spread = np.ptp(known[near], axis=0)
         scale = np.where(self._encoding.categorical | (spread < settings.MIN_SPREAD), 1, spread)
-        targets = self._archive.targets(near) - settings.LOCAL_PRIOR_MEAN
-        self._local_model.known_noise = self._archive.variances(targets, near)
+        targets = self._training.targets(near) - settings.LOCAL_PRIOR_MEAN
+        self._local_model.known_noise = self._training.variances(targets, near)
         gain, std = self._local_model.predict_gain(
             known[near] / scale, targets, 0, pending / scale, queries / scale
         )
@@ -154,9 +157,12 @@ class CandidateSelector:
         return self._log_ei_with_margin(gain, std, self._settings.local_margin_factor)
 
     def _log_ei_with_margin(self, gain: Array, std: Array, factor: float = 1) -> Array:
-        """The margin grows with the results, or choices would cluster round one noisy value."""
+        """Return the log of the expected improvement beyond a margin.
+
+        The margin grows with the results. Otherwise choices would cluster round one lucky value.
+        """
         margins = self._settings.first_margin, self._settings.full_margin
-        margin = np.interp(len(self._archive), (0, settings.FULL_MARGIN_FROM), margins)
+        margin = np.interp(len(self._training), (0, settings.FULL_MARGIN_FROM), margins)
         return log_expected_improvement(gain - factor * margin, settings.STD_FACTOR * std)
 
     def _draw_centre(self, ranks: Array) -> int:
@@ -167,15 +173,15 @@ class CandidateSelector:
 
     def _nearest(self, centre: int) -> NDArray[np.intp]:
         """Return the index of a result, then those of the others, nearest first."""
-        features = self._encoding.features(self._archive.positions)
+        features = self._encoding.features(self._training.positions)
         distances = self._global_model.distances(features[centre], features)
         distances[centre] = -1
         return np.argsort(distances, kind="stable")
 
     def _shrink(self, moves: Array, near: NDArray[np.intp]) -> Array:
         """Return the moves, drawn towards the first result until they lie among its neighbours."""
-        centre = self._archive.positions[near[0]]
-        extent = np.abs(self._archive.positions[near] - centre).max(axis=0)
+        centre = self._training.positions[near[0]]
+        extent = np.abs(self._training.positions[near] - centre).max(axis=0)
         steps = np.where(self._encoding.unordered, 0, moves - centre)
         overshoot = (np.abs(steps) / np.where(extent > 0, extent, np.inf)).max(axis=1)
         factors = self._rng.random(len(moves)) ** self._settings.shrink_power
@@ -190,7 +196,7 @@ class CandidateSelector:
         if self._encoding.n_branches == 1 or self._rng.random() >= settings.OTHER_BRANCH_SHARE:
             return None
         order = np.argsort(ranks, kind="stable")
-        branches = self._encoding.features(self._archive.positions[order])[:, 0]
+        branches = self._encoding.features(self._training.positions[order])[:, 0]
         others = order[np.sort(np.unique(branches, return_index=True)[1])[1:]]
         if not len(others):
             return None
@@ -199,7 +205,7 @@ class CandidateSelector:
 
     def _draw_around(self, result: int, count: int) -> Array:
         """Return positions in the branch of a result, with some of its coordinates moved."""
-        centre, uniform = self._archive.positions[result], self._draw_uniform(count)
+        centre, uniform = self._training.positions[result], self._draw_uniform(count)
         reach = np.where(self._encoding.unordered, 1, self._rng.random((count, 1)))
         is_moved = self._rng.random(uniform.shape) < settings.BRANCH_CHANGE_RATE
         is_moved[:, 0] = False
@@ -212,7 +218,7 @@ class CandidateSelector:
 
     def _features(self, candidates: Array) -> list[Array]:
         """Return the features of the results, of the pending positions and of the candidates."""
-        known = self._archive.positions
+        known = self._training.positions
         pending = self.visited.latest_pending()
         features = self._encoding.features(np.vstack([known, *pending, candidates]))
         return np.split(features, [len(known), len(known) + len(pending)])

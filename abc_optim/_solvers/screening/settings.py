@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 
 class AcquisitionSettings(NamedTuple):
-    """What differs between smooth and rough objectives. All are fitted."""
+    """The fitted constants that differ between smooth and rough objectives."""
 
-    first_margin: float  # that an improvement must exceed, with no results
-    full_margin: float  # and with FULL_MARGIN_FROM results or more
+    first_margin: float  # what an improvement must exceed, while there are no results
+    full_margin: float  # the same, with FULL_MARGIN_FROM results or more
     local_margin_factor: float  # multiplies the margin in a local choice
-    local_every: int  # choices
+    local_every: int  # one choice in so many is local
     shrink_power: int  # a local step is multiplied by U ** shrink_power
     warped: bool  # whether the global model may magnify one end of a range
 
@@ -42,11 +42,11 @@ ROUGH = AcquisitionSettings(
     warped=True,
 )
 
-# Fitted: expected improvement.
+# Expected improvement. This group and the next three are fitted on the tasks named above.
 FULL_MARGIN_FROM = 90  # results
 STD_FACTOR = 1.2  # a fit to few points understates the standard deviation
 
-# Fitted: the global choice.
+# The global choice.
 N_RANDOM = 64  # uniform candidates that join the moves
 N_WITHOUT_MOVES = 256  # and those that take their place, as many as there would be moves
 GLOBAL_PRIOR_MEAN = 0.5  # above 0, so an unexplored region is expected to be worse than average
@@ -55,16 +55,16 @@ EDGE_FEATURES = 5  # with more features, the penalty is that of so many average 
 OTHER_BRANCH_SHARE = 0.2  # of the global choices, where there are branches
 BRANCH_CHANGE_RATE = 0.6  # of each coordinate, in such a choice
 
-# Fitted: the local choice.
-LOCAL_FROM = 25  # results
+# The local choice.
+LOCAL_FROM = 25  # results before the first local choice
 LOCAL_PRIOR_MEAN = 0.1
 NEIGHBOURS_PER_VARIABLE, EXTRA_NEIGHBOURS = 3.5, 11  # the results that the local model is fitted to
 RUNNER_UP_SHARE, N_RUNNERS_UP = 0.3, 5  # how often the centre is not the best, and among how many
 RECENT = 14  # results; the choice is greedy if its centre is among so many of the latest
 GREEDY_STD_FACTOR = 0.5
 
-# Fitted: the quadratic step.
-QUADRATIC_EVERY = 4  # choices
+# The quadratic step.
+QUADRATIC_EVERY = 4  # it is tried for one choice in so many
 LOG2_RADIUS = -3, 0  # the range of its trust radius, relative to the extent of the fitted results
 
 # Derived: the least interval at which every greedy choice is also a local one.

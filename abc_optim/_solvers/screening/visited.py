@@ -11,6 +11,8 @@ from .settings import MAX_PENDING, MAX_SEEN
 
 
 class VisitedPoints:
+    """The positions that must not be proposed again, and the pending ones among them."""
+
     def __init__(self, encoding: Encoding) -> None:
         self._encoding = encoding
         self.n_expected = 0
@@ -39,6 +41,7 @@ class VisitedPoints:
         return self.first_new(position[np.newaxis]) is not None
 
     def first_new(self, positions: Array) -> int | None:
+        """Return the index of the first position that has not been tried, if there is one."""
         digests = map(_digest, self._encoding.features(positions))
         return next((i for i, digest in enumerate(digests) if digest not in self._seen), None)
 

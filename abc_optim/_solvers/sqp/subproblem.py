@@ -17,11 +17,14 @@ from ..._core.types import Array
 _PENALTY = 30  # W
 _LEAST_CURVATURE = 1e-3
 _MOST_ITERATIONS = 5
-_SETTLED = 1e-3  # of the step: a smaller correction ends the iterations
+_SETTLED = 1e-3  # a correction below this share of the step ends the iterations
 
 
 class Models(NamedTuple):
-    """q_i(s) = values[i] + gradients[i] s + s' hessians[i] s / 2, with the objective first."""
+    """Quadratic models of the objective, which comes first, and of the constraints.
+
+    q_i(s) = values[i] + gradients[i] s + s' hessians[i] s / 2
+    """
 
     values: Array
     gradients: Array

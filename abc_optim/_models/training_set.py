@@ -1,4 +1,4 @@
-"""The bounded set of results that the model is fitted to."""
+"""The results that the Gaussian process is fitted to."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,14 +10,14 @@ from .._core.types import Array
 N_BEST = 96
 N_LATEST = 32  # so that a poor choice is not made again at once
 
-# Fitted, on the tuning tasks that _solvers/screening/settings.py names.
+# Fitted on the tuning tasks that _solvers/screening/settings.py names.
 _RANK_POWER = 1.4  # above 1, since the order of the best few is largely noise
 _VALUE_SHARE = 0.4  # of a target; the rest is rank
 _POOR_QUANTILE = 0.78  # of the values, beyond which their differences fade
 
 
-class Archive:
-    """The best results and the latest ones, oldest first."""
+class TrainingSet:
+    """A bounded set of results: the best ones and the latest ones, oldest first."""
 
     def __init__(self, dim: int) -> None:
         self._columns = np.empty((0, dim)), np.empty(0), np.empty(0), np.empty(0)
@@ -36,7 +36,7 @@ class Archive:
 
     @property
     def standard_errors(self) -> Array:
-        """Of the values; 0 unless one is only an estimate."""
+        """The standard error of each value, which is 0 unless the value is only an estimate."""
         return self._columns[3]
 
     def add(self, position: Array, value: float, violation: float) -> None:
