@@ -1,5 +1,6 @@
 import os
 import signal
+from collections import defaultdict
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -18,6 +19,20 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    """Mark the cases of each `sweep(n)` as thorough, but for n that are evenly spaced."""
+    sweeps = defaultdict(list)
+    for item in items:
+        if marker := item.get_closest_marker("sweep"):
+            sweeps[item.function, *marker.args].append(item)
+    for (_, n_quick), cases in sweeps.items():
+        quick = {k * len(cases) // n_quick for k in range(n_quick)}
+        for index, case in enumerate(cases):
+            if index not in quick:
+                case.add_marker("thorough")
 
 
 @pytest.fixture(autouse=True, scope="session")

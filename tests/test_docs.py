@@ -48,11 +48,8 @@ def code_of(page):
     return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
 
 
-@pytest.mark.parametrize(
-    "page",
-    [PAGES[0], *(pytest.param(p, marks=pytest.mark.thorough) for p in PAGES[1:] if code_of(p))],
-    ids=lambda page: page.name,
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_a_pages_code_runs(page, tmp_path):
     script = tmp_path / "page.py"
     script.write_text(code_of(page), "utf-8")

@@ -105,6 +105,7 @@ def test_a_pickle_opens_whole_and_can_be_stored_again(path):
     assert_keeps(observe(pickle.loads(pickle.dumps(load(path)))), old, rel)
 
 
+@pytest.mark.sweep(8)
 @stored("optimizer-*")
 def test_a_pickled_optimizer_goes_on(path):
     optimizer = load(path)

@@ -130,6 +130,7 @@ def test_a_run_can_be_repeated_from_its_seed():
     assert_array_equal(again.history, run.history)
 
 
+@pytest.mark.thorough
 def test_results_depend_on_rng_and_not_on_n_jobs():
     quartic = get_problem("quartic", 2)
     problems = {

@@ -115,6 +115,7 @@ def test_rounding_floor_is_the_published_one(name, floor):
     assert problem(problem.minimizer) == pytest.approx(floor, rel=0.01, abs=0)
 
 
+@pytest.mark.sweep(21)
 @pytest.mark.parametrize("name", CLASSIC)
 @pytest.mark.parametrize("shift", [False, True])
 @pytest.mark.parametrize("rotate", [False, True])
@@ -126,6 +127,7 @@ def test_minimum_is_attained_and_never_undercut(name, shift, rotate):
     assert found.fun >= problem.minimum - 1e-12
 
 
+@pytest.mark.sweep(25)
 @pytest.mark.parametrize("dim", [2, 10, 30, 50])
 @pytest.mark.parametrize("number", range(1, 26))
 def test_cec2005_agrees_with_optproblems(number, dim, monkeypatch):

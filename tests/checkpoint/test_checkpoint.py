@@ -62,6 +62,7 @@ def assert_same_run(result, reference):
     np.testing.assert_equal(dict(result), dict(reference))
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize(
     "settings",
     [*PROBLEMS.values(), *({"method": method} for method in METHODS)],
@@ -79,6 +80,7 @@ def test_a_run_in_pieces_is_the_whole_run(path, settings):
     assert_same_run(run(Objective(0), path, **settings), reference)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("settings", PROBLEMS.values(), ids=PROBLEMS)
 def test_a_larger_budget_continues_and_keeps_the_polish(path, settings):
     best, objective = np.inf, Objective()
@@ -367,6 +369,7 @@ def test_the_directory_is_synced_once(path, monkeypatch):
     assert (is_directory[:3], sum(is_directory)) == ([False, True, False], 1)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("settings", PROBLEMS.values(), ids=PROBLEMS)
 def test_a_cut_at_any_byte_is_a_torn_record(path, settings):
     run(Objective(), path, maxfev=6, **settings)
@@ -395,6 +398,7 @@ abc_minimize(objective, [(-2, 2)] * 3, maxfev=600, rng=0, checkpoint=path, worke
 """
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("workers", [1, 2])
 def test_killed_processes_lose_only_what_is_in_flight(path, workers):
     settings = {"maxfev": 600, "updating": "immediate" if workers == 1 else "deferred"}

@@ -53,6 +53,7 @@ def record_every_value(folder):
     return n_calls, len(Probe.fits)
 
 
+@pytest.mark.thorough
 def test_every_value_resumes_in_another_process(tmp_path):
     code = f"import sys, {__name__} as tests; tests.record_every_value(sys.argv[1])"
     env = {**os.environ, "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])}

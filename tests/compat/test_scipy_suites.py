@@ -30,7 +30,7 @@ with warnings.catch_warnings(action="ignore", category=pytest.PytestUnknownMarkW
         list_parameters(member)
 
 
-pytestmark = pytest.mark.thorough
+pytestmark = [pytest.mark.thorough, pytest.mark.upstream]
 
 
 @pytest.fixture(autouse=True)

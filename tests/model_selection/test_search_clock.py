@@ -280,6 +280,7 @@ def test_a_hang_and_a_crash_are_failed_candidates_and_are_recorded(path):
         assert np.isnan(by_fold(search)).sum(axis=1).tolist() == [0, 6, 0, 6]
 
 
+@pytest.mark.thorough
 def test_a_crash_is_not_refitted_whatever_its_score(capsys):
     search = make_dangerous_search(timeout=60, error_score=0, refit=True)
     with pytest.warns(FitFailedWarning):
@@ -288,6 +289,7 @@ def test_a_crash_is_not_refitted_whatever_its_score(capsys):
     assert "Best of 2 candidates (1 failed): row 1" in str(search.summary())
 
 
+@pytest.mark.thorough
 def test_a_timeout_leaves_out_the_unpickling_of_a_choice():
     class SlowToLoad:
         def __reduce__(self):
@@ -296,6 +298,7 @@ def test_a_timeout_leaves_out_the_unpickling_of_a_choice():
     assert tune({"other": [SlowToLoad()]}, timeout=0.5, error_score="raise").best_score_ < 0
 
 
+@pytest.mark.thorough
 def test_a_choice_that_cannot_be_pickled_is_explained():
     with pytest.raises(TypeError, match=r"a parameter.*cannot be pickled.*lock"):
         tune({"other": [threading.Lock()]}, n_jobs=2)

@@ -32,6 +32,7 @@ ALPHA = {"alpha": loguniform(1e-3, 1e3)}
 
 
 @pytest.mark.thorough
+@pytest.mark.upstream
 def test_scikit_learns_own_tests_pass(tmp_path):
     modules = [
         "sklearn.model_selection.tests.test_search",
@@ -53,6 +54,7 @@ def test_scikit_learns_own_tests_pass(tmp_path):
 @pytest.mark.filterwarnings("ignore")  # the checks provoke warnings on purpose
 @pytest.mark.parametrize(("estimator", "name"), [(Ridge(), "alpha"), (LogisticRegression(), "C")])
 @pytest.mark.thorough
+@pytest.mark.upstream
 def test_check_estimator_finds_no_more_than_in_randomized_search(estimator, name):
     def failures(kind):
         space = {name: loguniform(0.1, 1)}

@@ -33,6 +33,7 @@ def test_it_finds_what_random_search_would_need_thousands_for():
     assert tune(n_iter=40).best_score_ > -1e-4
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_drives_its_own_search(method):
     search = tune(method=method, n_iter=24)
@@ -76,7 +77,8 @@ def test_the_global_random_state_is_untouched():
     np.testing.assert_equal(np.random.get_state()[1:3], before)
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+@pytest.mark.sweep(1)
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
 @pytest.mark.filterwarnings("ignore:.*use of fork:DeprecationWarning")
 def test_workers_change_nothing(backend):
     search = make_search({"alpha": loguniform(1e-3, 1e3)}, Ridge(), batch_size=3)
@@ -85,6 +87,7 @@ def test_workers_change_nothing(backend):
         assert rows(search.set_params(n_jobs=2).fit(X, X[:, 0])) == alone
 
 
+@pytest.mark.thorough
 def test_fits_reach_a_dask_cluster():
     distributed = pytest.importorskip("distributed")
 

@@ -301,6 +301,7 @@ def test_a_long_list_is_not_compared_choice_by_choice(monkeypatch, make):
     assert len(compared) < 2000
 
 
+@pytest.mark.thorough
 def test_a_long_list_is_searched_in_order_and_resumes(tmp_path):
     numbers = np.random.default_rng(0).permutation(20_000) / 20_000
     options = {

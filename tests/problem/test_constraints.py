@@ -25,6 +25,7 @@ def watched(func, seen):
     return lambda x: (seen.append(x.copy()), func(x))[1]
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("method", METHODS)
 def test_an_equality_holds_without_polish(method):
     settings = {"constraints": CIRCLE, "polish": False, "maxfev": 600, "n_sources": 10}
@@ -372,6 +373,7 @@ def bowl(x):
     return (x - 1) @ (x - 1)
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize("x0", [None, [0, 0, 0]])
 @pytest.mark.parametrize("widths", [[1e9] * 3, [1e30] * 3, [1e30, 1e9, 1e20]])
 @pytest.mark.parametrize(
@@ -411,6 +413,7 @@ def large_constraints(n):
     }
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("name", large_constraints(2))
 def test_many_variables_need_no_square_array(name):
     n = 4000

@@ -48,6 +48,7 @@ def test_an_assignment_written_with_binaries():
     assert result.fun == costs[linear_sum_assignment(costs)].sum()
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("method", ["auto", "dabc"])
 def test_the_default_call_solves_a_knapsack_equality(method):
     assert WEIGHTS @ CENTRE == 5003
@@ -56,6 +57,7 @@ def test_the_default_call_solves_a_knapsack_equality(method):
     assert_array_equal(result.x, CENTRE)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_evaluates_feasible_points_once_each(method):
     points = Recorder()
@@ -162,6 +164,7 @@ def distance(x):
     return np.sum((x[:6] - WISHES) ** 2)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("gap", [lambda x: x * (x - 0.2), lambda x: np.maximum(-x, x - 0.2)])
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_polish_crosses_the_gap_below_a_minimum_amount(gap, vectorized):

@@ -50,11 +50,13 @@ def run(objective, workers=8, **settings):
 
 @pytest.mark.usefixtures("simulated")
 class TestSimulated:
+    @pytest.mark.sweep(2)
     def test_every_method_keeps_its_budget_and_finds_the_minimum(self, each_method):
         result = run(bowl := Bowl(), method=each_method, maxfev=1500)
         assert result.nfev == len(bowl.points) == 1500
         assert result.fun == Bowl()(result.x) < 1e-6
 
+    @pytest.mark.sweep(1)
     @pytest.mark.parametrize("method", ["auto", "abc"])
     def test_workers_stay_busy_through_polish(self, method, path):
         run(Bowl(), cluster := Cluster(32), method=method, maxfev=4000, checkpoint=path)
@@ -108,6 +110,7 @@ class TestSimulated:
             run(objective)
         assert caught.value.result.fun == min(Bowl()(np.array(x)) for x in bowl.points)
 
+    @pytest.mark.sweep(2)
     @pytest.mark.parametrize("settings", PROBLEMS.values(), ids=PROBLEMS)
     def test_a_finished_run_resumes_to_the_same_result(self, settings, path):
         reference = run(Bowl(), checkpoint=path, **settings)
@@ -115,6 +118,7 @@ class TestSimulated:
         np.testing.assert_equal(dict(run(Bowl(0), checkpoint=path, **settings)), dict(reference))
         assert path.read_bytes() == before
 
+    @pytest.mark.sweep(2)
     @pytest.mark.parametrize("settings", PROBLEMS.values(), ids=PROBLEMS)
     def test_a_cut_record_is_resumed_without_loss_or_repeat(self, settings, path):
         """The search goes on where it was: it first asks for the points that were in flight."""

@@ -42,6 +42,7 @@ def test_minus_infinity_ends_the_run_without_success():
     assert "-inf" in result.message
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize(("offset", "scale"), [(1e6, 1), (-1e6, 1), (0, 1e-12), (0, 1e12)])
 def test_the_offset_and_scale_of_values_do_not_matter(each_method, offset, scale):
     def func(x):
@@ -52,6 +53,7 @@ def test_the_offset_and_scale_of_values_do_not_matter(each_method, offset, scale
     assert result.x == pytest.approx(np.zeros(5), abs=1e-4)
 
 
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize("seed", range(3))
 def test_a_plateau_is_not_convergence(each_method, seed):
     result = abc_minimize(

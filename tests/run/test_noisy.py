@@ -176,11 +176,13 @@ def test_pass_or_fail_is_not_taken_for_exact():
     assert result.fun_stderr > 0
 
 
+@pytest.mark.thorough
 def test_a_target_just_out_of_reach_is_seldom_met():
     results = [minimize(Noisy(seed=seed), target=-0.1, rng=seed) for seed in range(12)]
     assert sum(each.status == 4 for each in results) <= 2
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("updating", ["immediate", "async"])
 def test_a_rare_lucky_draw_does_not_pass_for_exact(updating):
     for seed in range(6):
@@ -211,6 +213,7 @@ def test_an_error_carries_the_estimate():
     assert abs(result.fun - bowl(result.x)) < 3 * result.fun_stderr < 1.5
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("fails_at", [60, 140])
 @pytest.mark.parametrize("updating", ["immediate", "async"])
 def test_resuming_repeats_no_evaluation(path, updating, fails_at):
@@ -223,6 +226,7 @@ def test_resuming_repeats_no_evaluation(path, updating, fails_at):
     assert len(func.values) == 150
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("updating", ["deferred", "async"])
 def test_a_run_on_workers_resumes_whatever_order_they_finished_in(path, updating):
     func, lock = Noisy(), threading.Lock()
@@ -242,6 +246,7 @@ def test_a_run_on_workers_resumes_whatever_order_they_finished_in(path, updating
     assert bowl(longer.x) < 0.05
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("updating", ["immediate", "async"])
 @pytest.mark.parametrize("settings", [{"method": "abc"}, {"integrality": True}])
 def test_another_budget_loses_no_record_and_is_spent(path, updating, settings):

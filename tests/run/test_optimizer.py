@@ -28,6 +28,7 @@ def test_asking_and_telling_in_turn_is_the_deferred_run(method):
     np.testing.assert_equal(dict(result), dict(reference, message="in progress", status=-1))
 
 
+@pytest.mark.sweep(2)
 @every_method
 def test_results_may_be_late_shuffled_failed_or_lost(method):
     rng, optimizer = np.random.default_rng(0), ABCOptimizer(BOUNDS, method=method, rng=0)
@@ -41,6 +42,7 @@ def test_results_may_be_late_shuffled_failed_or_lost(method):
     assert len(optimizer.pending) < 200  # of 400 that were lost
 
 
+@pytest.mark.sweep(2)
 @every_method
 def test_a_pickle_continues_exactly(method):
     def play(optimizer, copy):

@@ -34,6 +34,7 @@ def play(optimizer, n_rounds, n=None):
     return optimizer
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("kind", ["auto", "dabc", "integers"])
 def test_threads_may_share_one(kind):
     optimizer, interval = ABCOptimizer(BOUNDS, rng=0, **KINDS[kind]), sys.getswitchinterval()
@@ -77,6 +78,7 @@ def interrupt_at(count):
             sys.settrace(tracer)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_stays_usable_after_an_interrupt_anywhere(kind):
     optimizer = ABCOptimizer(BOUNDS, rng=0, **KINDS[kind])
@@ -110,6 +112,7 @@ def test_an_ask_that_raises_leaves_nothing_pending():
     np.testing.assert_array_equal(optimizer.result.population, population)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("decimals", [17, 2])
 @pytest.mark.parametrize(
     "settings", [{}, {"x0": [4, 4, 4]}, {"method": "gabc"}, KINDS["surrogate"]]

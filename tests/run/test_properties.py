@@ -64,6 +64,7 @@ def test_bounds_budget_and_best_so_far(method, bounds, shape, maxfev, seed):
     np.testing.assert_equal([func(row) for row in result.population], result.population_energies)
 
 
+@pytest.mark.thorough
 @settings(max_examples=20)
 @given(methods, boxes, shapes, seeds)
 def test_a_run_without_a_budget_ends(method, bounds, shape, seed):
@@ -99,6 +100,7 @@ def drive(tracker, func, n_steps, reload_every=None):
     return func.points
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("shape", ["rugged", "bowl"])
 def test_a_pickled_search_continues_exactly(each_method, shape):
     bounds = [(0, 1), (-3, 2), (1e-3, 1e3)]

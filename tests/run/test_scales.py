@@ -32,6 +32,7 @@ CASES = {
 }
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize("method", ["auto", "dabc"])
 @pytest.mark.parametrize("case", CASES)
 def test_the_minimum_is_found(case, method):

@@ -51,6 +51,7 @@ CELLS = [
 ]
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(("protocol", "cell", "options", "published", "factor"), CELLS)
 def test_the_median_matches_the_published_mean(protocol, cell, options, published, factor):
     problem, settings = protocol(*cell, **options)

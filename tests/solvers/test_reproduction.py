@@ -66,6 +66,7 @@ def test_move_watcher_counts_successes(factor, rate):
     assert script("reproduce.bee").measure_success_rate(cell, 0) == rate
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
     ("paper", "n_verdicts"), [("dabc", 108), ("nss", 80), ("bee", 30), ("sgabc", 150), ("qabc", 25)]
 )

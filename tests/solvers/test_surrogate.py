@@ -153,6 +153,7 @@ def test_the_training_set_keeps_only_the_best_and_the_latest():
     assert training.positions.ravel().tolist() == [*range(N_BEST), *range(500 - N_LATEST, 500)]
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("method", METHODS)
 def test_screening_beats_the_plain_colony(method):
     plain_method = "gabc" if method == "auto" else method  # plain auto is more than a colony
@@ -248,6 +249,7 @@ def test_a_pickle_continues_exactly(method):
     assert_array_equal(search(tracker, bowl, 8), search(copy, bowl, 8))
 
 
+@pytest.mark.thorough
 def test_blas_threads_change_nothing():
     def points(n_threads):
         with threadpool_limits(n_threads):

@@ -76,6 +76,7 @@ def make_simulator(folder):
     return simulator
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("way", [{}, {"workers": 2}, {"workers": 2, "updating": "async"}])
 def test_a_hang_or_a_crash_costs_one_point_and_leaves_no_process(way, tmp_path, path):
     settings = {"timeout": 1, "on_error": "skip", "checkpoint": path, **way}
@@ -91,6 +92,7 @@ def test_a_hang_or_a_crash_costs_one_point_and_leaves_no_process(way, tmp_path, 
     np.testing.assert_equal(dict(run(pytest.fail, **settings)), dict(result))
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize(
     ("x", "error", "message"),
     [(3, TimeoutError, r"x = \[3.0\] timed out"), (6, RuntimeError, r"x = \[6.0\] .* signal 6")],
@@ -101,6 +103,7 @@ def test_without_skip_the_error_names_the_point(x, error, message, tmp_path):
     assert (caught.value.result.fun, caught.value.result.nfev) == (1.5, 3)
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("updating", ["deferred", "async"])
 def test_maxtime_kills_what_hangs(updating, tmp_path):
     settings = {"workers": 2, "updating": updating, "init": [[3], [11], [10], [0], [1]]}
@@ -110,6 +113,7 @@ def test_maxtime_kills_what_hangs(updating, tmp_path):
     assert_ends(read_pids(tmp_path))
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("way", ["deferred", "async", "map"])
 def test_a_thread_that_hangs_is_abandoned(way):
     def objective(x):
@@ -134,6 +138,7 @@ def test_a_point_that_timed_out_is_not_feasible():
     assert (result.success, result.maxcv) == (False, np.inf)
 
 
+@pytest.mark.thorough
 def test_a_broken_executor_is_replaced():
     with ProcessPoolExecutor(2) as executor, pytest.warns(RuntimeWarning) as caught:
         result = run(
@@ -145,6 +150,7 @@ def test_a_broken_executor_is_replaced():
     np.testing.assert_equal(dict(result), dict(run(failing_at(6), updating="deferred")))
 
 
+@pytest.mark.thorough
 def test_dask_survives_a_hang_and_a_crash_and_spares_their_neighbours(path, tmp_path):
     def objective(x):
         if x[0] == 6:
@@ -199,6 +205,7 @@ def die(folder, fate, **settings):
     return subprocess.run(command, cwd=folder, stderr=subprocess.DEVNULL, timeout=200).returncode
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("fate", ["SIGKILL", "SIGINT"])
 def test_workers_and_their_programs_end_with_the_parent(fate, tmp_path, path):
     assert die(tmp_path, fate, workers=2, updating="async") == -getattr(signal, fate)
@@ -222,6 +229,7 @@ def died(record_of_a_death, path):
     return shutil.copy(record_of_a_death, path)
 
 
+@pytest.mark.thorough
 def test_a_resumed_run_gets_past_a_point_that_kills_its_process(died):
     def objective(x):
         return os.abort() if x[0] == 6 else abs(x[0] - 12.5)

@@ -84,6 +84,7 @@ def test_every_method_gives_one_answer_in_this_process(method):
             assert_same_run(abc_minimize(make_bowl(), BOUNDS, **way, **settings), reference)
 
 
+@pytest.mark.sweep(4)
 @pytest.mark.parametrize(
     "problem",
     [
@@ -116,6 +117,7 @@ def test_a_budget_that_cuts_a_batch_gives_a_prefix():
     assert points(300)[:133] == points(133)
 
 
+@pytest.mark.sweep(1)
 def test_args_are_packed_once_and_unpacked_once_by_each_worker(processes, tmp_path):
     class Data:
         def __reduce__(self):
@@ -155,6 +157,7 @@ def test_a_timeout_inside_a_joblib_worker_still_uses_processes():
     assert result.fun == 1
 
 
+@pytest.mark.sweep(1)
 def test_a_constraint_runs_on_the_workers_once_a_point(processes, tmp_path):
     constraint = NonlinearConstraint(lambda x: log_line(tmp_path, x.tolist()) or x.sum(), 0, 1)
     settings = {"method": "abc", "maxiter": 2, "polish": False, "rng": 0}
@@ -164,6 +167,7 @@ def test_a_constraint_runs_on_the_workers_once_a_point(processes, tmp_path):
     assert sum(map(len, logs.values())) == 20 + 2 * 40
 
 
+@pytest.mark.sweep(1)
 def test_an_exception_arrives_as_itself_with_the_best_point(processes):
     class SolverError(Exception):
         def __init__(self, code, *, lock):
@@ -306,6 +310,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.thorough
 def test_a_scripts_function_goes_by_name_if_the_worker_knows_it_and_else_by_value(tmp_path):
     (script := tmp_path / "script.py").write_text(MAIN_SCRIPT)
     assert subprocess.check_output([sys.executable, script], text=True).split() == ["5.0", "0.0"]
@@ -376,6 +381,7 @@ def test_a_group_of_exceptions_arrives_with_members_that_do_not_pickle():
         abc_minimize(objective, BOUNDS, workers=2, on_error="skip", maxfev=30)
 
 
+@pytest.mark.thorough
 def test_joblibs_limit_on_threads_reaches_the_workers():
     with joblib.parallel_config(backend="loky", inner_max_num_threads=7):
         result = abc_minimize(
