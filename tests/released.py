@@ -3,6 +3,9 @@
 At each release, run `python tests/released.py` once, with the oldest dependencies so that every
 supported NumPy reads the pickles. It fills a new folder in tests/data/, which never changes again.
 Later releases must resume the calls below, so add to them but do not edit them.
+
+The folder 0.2.0 was written a few commits before that release. The release itself wrote
+0.2.0-final, which leaves out the files that came out the same but for the digest of the sources.
 """
 
 import importlib
@@ -10,7 +13,13 @@ import inspect
 import json
 import lzma
 import math
+import os
 import pickle
+import shutil
+import time
+import warnings
+from collections.abc import Collection
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,7 +32,7 @@ from search_probe import PLANE, Probe, X, make_search, rows
 
 import abc_optim
 from abc_optim import METHODS, ABCOptimizer, Method, abc_minimize, read_checkpoint
-from abc_optim.benchmark import Problem, compare, get_problem
+from abc_optim.benchmark import PROBLEMS, Problem, compare, get_problem
 from abc_optim.model_selection import lograndint
 
 DATA = Path(__file__).with_name("data")
@@ -70,12 +79,105 @@ CHECKPOINTS = {
     "args": {"args": data_of_many_kinds(), "method": "dabc", "polish": False},
     "async": {"updating": "async"},
     "noisy": {"noisy": True},
+    "violations": {"violations": True},
+    "skipped": {"on_error": "skip"},
+    "lost": {"on_error": "skip", "method": "abc"},
+    "surrogate": {"surrogate": True, "method": "gabc"},
+    "integers": {"integrality": True},
+    "integers-constrained": {"integrality": True, "constraints": LinearConstraint([1, 1, 1], ub=9)},
+    "async-polish": {"updating": "async", "method": "gabc", "n_sources": 4},
+    "async-noisy": {"updating": "async", "noisy": True},
+    "slsqp": {"method": "gabc", "n_sources": 4, "constraints": NonlinearConstraint(radius, 3, 9)},
 }
 
 
-def run_checkpointed(name, path, maxfev=40, func=bowl):
-    settings = {"rng": 0, "maxfev": maxfev, "checkpoint": path, **CHECKPOINTS[name]}
-    return abc_minimize(func, BOUNDS, **settings)
+def run_checkpointed(name, path, maxfev=40, func=bowl, **more):
+    def objective(x, *args):
+        value = func(x, *args)
+        if name == "skipped" and x[0] < -2:
+            raise ValueError("x[0] is too low")
+        if "noisy" in name and name != "noisy":
+            return value + 0.1 * math.sin(1e4 * value)
+        return (value, [x[0] - 0.5, x[2] - 2]) if name == "violations" else value
+
+    settings = {"rng": 0, "maxfev": maxfev, "checkpoint": path, **CHECKPOINTS[name], **more}
+    return abc_minimize(objective, BOUNDS, **settings)
+
+
+def hang_or_crash(x):
+    if x[0] < -4.5:
+        time.sleep(60)
+    if x[0] > 4.5:
+        os._exit(1)
+    return bowl(x)
+
+
+# What only the call that writes a file is given. These leave room for polish, or lose points.
+FIRST_CALLS = {
+    "lost": {"func": hang_or_crash, "timeout": 2},
+    "async-polish": {"maxfev": 80, "maxiter": 3},
+    "slsqp": {"maxfev": 80, "maxiter": 3},
+}
+
+
+def copy_while_running(path, copy):
+    """Leave in `copy` what kill -9 would have left during the tenth evaluation."""
+    calls = []
+
+    def copying(x):
+        calls.append(x)
+        if len(calls) == 10:
+            shutil.copy(path, copy)
+        return bowl(x)
+
+    run_checkpointed("plain", path, func=copying)
+    path.unlink()
+
+
+CAMPAIGNS = {
+    "pending": {},
+    "published": {"method": "gabc", "n_sources": 6, "x0": [1, 2, 3]},
+    "violations": {},
+    "withdrawn": {"method": "dabc", "n_sources": 4},
+    "constrained": {
+        "constraints": [LinearConstraint([1, 1, 1], ub=4), NonlinearConstraint(radius, 0, 9)]
+    },
+    "noisy": {"noisy": True},
+    "integers": {"integrality": True},
+    "surrogate": {"surrogate": True, "rng": None},
+}
+
+
+def open_campaign(name, path):
+    return ABCOptimizer(BOUNDS, **{"rng": 0, "checkpoint": path, **CAMPAIGNS[name]})
+
+
+def run_campaign(name, path):
+    """Tell 25 results, out of order, with one failure and one point that nobody asked for."""
+    with open_campaign(name, path) as optimizer:
+        for turn in range(6):
+            points = optimizer.ask(5)[:0:-1]  # the first stays pending
+            values = bowl(points.T) + (0.1 * np.sin(turn + np.arange(4)) if name == "noisy" else 0)
+            values[0] = math.nan if turn == 2 else values[0]
+            optimizer.tell(points, values, points[:, ::2] - 1 if name == "violations" else None)
+            if name == "withdrawn" and turn in (1, 4):  # later asks then differ, so it restarts
+                optimizer.withdraw(read_checkpoint(path).x[: 4 if turn == 4 else 1])
+        optimizer.tell([0, 2, 1], bowl([0, 2, 1]), [[0, 0]] if name == "violations" else None)
+        return optimizer
+
+
+def has_ten_rows(search):
+    return len(search.cv_results_["params"]) >= 10
+
+
+def own_score(estimator, X, y=None):
+    return estimator.score(X)
+
+
+def picky_score(estimator, X, y=None):
+    if estimator.a > 0.5:
+        raise ValueError("a is too high")
+    return estimator.b
 
 
 SEARCHES = {
@@ -91,11 +193,23 @@ SEARCHES = {
     },
     "grid": {"space": {"a": [0.1, 0.2, 0.3], "b": [0.5, 0.7]}},
     "pruned": {"space": {**PLANE, "other": lograndint(1, 100)}, "prune": True, "cv": 3},
+    "auto": {"batch_size": "auto", "random_state": 1},
+    "clock": {"n_iter": None, "max_time": 600, "callback": has_ten_rows, "random_state": 2},
+    "window": {"n_iter": 40, "prune": True, "cv": 3, "random_state": 3},
+    "metrics": {
+        "space": {"a": [-1, 0.1, 0.3, 0.9], "b": PLANE["b"]},
+        "scoring": {"own": own_score, "picky": picky_score},
+        "refit": "own",
+        "return_train_score": True,
+        "error_score": -9,
+    },
 }
 
 
 def search_in(folder, name, n_iter=10):
-    return make_search(**SEARCHES[name], n_iter=n_iter, checkpoint=f"{folder}/").fit(X)
+    search = make_search(**{"n_iter": n_iter, **SEARCHES[name]}, checkpoint=f"{folder}/")
+    with warnings.catch_warnings(action="ignore") if name == "metrics" else nullcontext():
+        return search.fit(X)
 
 
 # The settings, and how many points are told before the optimizer is stored.
@@ -136,6 +250,8 @@ def other_objects(folder):
     return {
         "pruned-search": pruned,
         "summary": pruned.summary(),
+        "clock-search": make_search(**SEARCHES["clock"]).fit(X),
+        "noisy-result": abc_minimize(bowl, BOUNDS, maxfev=50, noisy=True, rng=0),
         "search": make_search(n_iter=10, refit=True, method=METHODS["gabc"]).fit(X),
         "methods": [METHODS["auto"], METHODS["sgabc"], CHECKPOINTS["own-method"]["method"]],
         "study": study,
@@ -150,6 +266,10 @@ def observe(stored):
     if isinstance(stored, ABCOptimizer):
         return {"result": observe(stored.result), "pending": observe(stored.pending)}
     if isinstance(stored, abc_optim.ABCSearchCV):
+        if stored.multimetric_:
+            names = [name for name in stored.cv_results_ if name.startswith("split")]
+            table = zip(*(stored.cv_results_[name] for name in ["params", *names]), strict=True)
+            return observe([list(table), stored.best_params_, stored.best_score_])
         fitted = rows(stored), stored.best_params_, stored.best_score_
         return observe([*fitted, stored.score(X) if stored.refit else None])
     if isinstance(stored, Method):
@@ -192,6 +312,48 @@ def public_signatures():
     return {name: _parameters(each) if callable(each) else None for name, each in names.items()}
 
 
+def public_names(folder):
+    """Return the names that no signature shows: options, and the fields of what is returned."""
+
+    def result_of(func=bowl, **settings):
+        return abc_minimize(func, BOUNDS, maxfev=60, rng=0, **settings)
+
+    study = compare(["abc", "gabc"], ["sphere"], dim=2, runs=2, maxfev=30, rng=0)
+    search = make_search(n_iter=12, prune=True, refit=True).fit(X)
+    optimizer, progress = optimizer_with_points_pending("starting"), []
+    result_of(
+        n_sources=4, callback=lambda intermediate_result: progress.append(intermediate_result)
+    )
+    returned = {
+        "METHODS": METHODS,
+        "PROBLEMS": PROBLEMS,
+        **{f"options of {name}": method.options for name, method in METHODS.items()},
+        "result": result_of(),
+        "result of a published method": result_of(method="abc"),
+        "result with constraints": result_of(constraints=NonlinearConstraint(radius, 0, 9)),
+        "result with violations": result_of(lambda x: (bowl(x), x[:1]), violations=True),
+        "result with noise": result_of(noisy=True),
+        "result with a surrogate": result_of(surrogate=True, target=5),
+        "result in a callback": progress[0],
+        "result of ABCOptimizer": optimizer.result,
+        "ABCOptimizer": optimizer,
+        "Checkpoint": read_checkpoint(folder / "plain.abc"),
+        "Method": METHODS["abc"],
+        "Problem": get_problem("sphere", 2),
+        "Study": study,
+        "Run": study.runs[0],
+        "ABCSearchCV": [*vars(search)],
+        "cv_results_": search.cv_results_,
+        "Summary": search.summary(),
+    }
+    return {
+        title: sorted(
+            n for n in (each if isinstance(each, Collection) else dir(each)) if n[0] != "_"
+        )
+        for title, each in returned.items()
+    }
+
+
 def _parameters(function):
     return [
         [each.name, each.kind.name, None if each.default is each.empty else repr(each.default)]
@@ -211,8 +373,15 @@ def store(folder):
 
     seen = {}
     for name in CHECKPOINTS:
-        run_checkpointed(name, folder / f"{name}.abc")
+        run_checkpointed(name, folder / f"{name}.abc", **FIRST_CALLS.get(name, {}))
         seen[f"{name}.abc"] = observe(read_checkpoint(folder / f"{name}.abc"))
+    _write_json(folder / "names.json", public_names(folder))
+    for kind in "killed", "campaigns":
+        (folder / kind).mkdir()
+    copy_while_running(folder / "running.abc", folder / "killed" / "plain.abc")
+    for name in CAMPAIGNS:
+        optimizer = run_campaign(name, path := folder / "campaigns" / f"{name}.abc")
+        seen[f"campaigns/{name}"] = observe([optimizer, read_checkpoint(path)])
     for name in SEARCHES:
         seen[f"searches/{name}"] = observe(search_in(folder / "searches", name))
     optimizers = {f"optimizer-{name}": optimizer_with_points_pending(name) for name in OPTIMIZERS}

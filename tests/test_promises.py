@@ -62,12 +62,20 @@ def test_every_released_call_is_still_valid(path):
         assert [each for each in added if each[2] is None and "VAR" not in each[1]] == [], name
 
 
+@stored("names.json")
+def test_every_released_option_and_field_is_still_there(path):
+    today = released.public_names(DATA / "0.2.0")
+    for title, names in json.loads(path.read_text()).items():
+        assert set(names) - set(today[title]) == set(), title
+
+
 @stored("runs.json")
 def test_the_published_methods_repeat_their_seeded_runs(path):
     for method, runs in json.loads(path.read_text()).items():
         np.testing.assert_allclose(released.seeded_runs(method), runs, rtol=1e-6, err_msg=method)
 
 
+@pytest.mark.filterwarnings("ignore:.*counted as failed points")
 @stored("*.abc")
 def test_a_checkpoint_opens_and_resumes(path, tmp_path):
     record = read_checkpoint(path)
@@ -81,8 +89,36 @@ def test_a_checkpoint_opens_and_resumes(path, tmp_path):
     copy = shutil.copy(path, tmp_path)
     result = released.run_checkpointed(path.stem, copy, maxfev=100, func=counted)
     assert (len(calls), result.nfev) == (100 - len(record.x), 100)
-    assert result.fun <= record.fun[record.violation == 0].min()
+    if path.stem != "async-noisy":  # whose result is a mean of fresh values
+        assert result.fun <= np.nanmin(record.fun[record.violation == 0])
     np.testing.assert_array_equal(read_checkpoint(copy).x, [*record.x, *calls])
+
+
+@pytest.mark.thorough
+@stored("killed/*.abc")
+def test_a_killed_run_resumes_and_tries_its_last_point_in_another_process(path, tmp_path):
+    record, calls = read_checkpoint(path), []
+    copy = shutil.copy(path, tmp_path)
+    result = released.run_checkpointed(path.stem, copy, func=lambda x: calls.append(x) or bowl(x))
+    assert (len(record.x), len(calls), result.nfev) == (9, 30, 40)
+    np.testing.assert_array_equal(read_checkpoint(copy).x[:9], record.x)
+
+
+@stored("campaigns/*.abc")
+def test_a_campaign_opens_whole_and_goes_on(path, tmp_path):
+    old = contents(path.parents[1])[f"campaigns/{path.stem}"]
+    record = read_checkpoint(path)
+    assert_keeps(observe(record), old[1])
+    with released.open_campaign(path.stem, copy := shutil.copy(path, tmp_path)) as optimizer:
+        assert observe(optimizer.pending) == old[0]["pending"] != []
+        # A noisy search estimates its best point, and a later release may do that better.
+        for name in ["nfev"] if path.stem == "noisy" else ["nfev", "x", "fun"]:
+            assert observe(optimizer.result[name]) == old[0]["result"][name]
+        points = np.vstack([optimizer.pending, optimizer.ask(5)])
+        violations = points[:, ::2] - 1 if path.stem == "violations" else None
+        optimizer.tell(points, bowl(points.T), violations)
+        assert len(optimizer.pending) == 0
+    np.testing.assert_array_equal(read_checkpoint(copy).x, [*record.x, *points])
 
 
 @stored("searches")
@@ -91,7 +127,7 @@ def test_each_search_finds_its_file_in_a_directory(path, tmp_path):
     for name in (each for each in contents(path.parent) if each.startswith("searches/")):
         Probe.fits.clear()
         search = released.search_in(folder, name.removeprefix("searches/"))
-        assert Probe.fits == []
+        assert len(Probe.fits) == bool(search.refit)
         rows, *best = contents(path.parent)[name]
         assert sorted(map(str, observe(search)[0])) == sorted(map(str, rows))
         assert observe(search)[1:] == best
