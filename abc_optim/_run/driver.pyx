@@ -135,7 +135,8 @@ cdef class Driver(Stateful):
             proposed = request.proposal.point
             is_moved = point is not proposed and point.tobytes() != proposed.tobytes()
             moved_to = point if is_moved else None
-            self.tracker.observe(request.proposal, outcome.value, outcome.violation, moved_to, whole)
+            score = outcome.value, outcome.violation
+            self.tracker.observe(request.proposal, *score, moved_to, whole)
         elif point is not None and outcome.status is not Status.TIMED_OUT:
             self.tracker.adopt(point, outcome.value, outcome.violation, whole)
 

@@ -168,7 +168,7 @@ class NoisySearch(PythonSearch):
         asked, owner = (position, None) if id is None else self._pending.pop(id)
         point = self._box.to_points(position)
         position = self._box.to_positions(point)
-        inequalities = outcome and outcome.inequalities
+        inequalities = outcome.inequalities if outcome else None
         sample = make_sample(
             value, violation, [] if inequalities is None else inequalities.tolist()
         )
