@@ -4,7 +4,6 @@ from functools import partial
 
 import numpy as np
 
-from .._core.dimensions import MAX_CONSTRAINT_MODEL_DIM
 from .._core.request import Outcome
 from .._models.interpolation import Samples
 from .._solvers.sqp.sqp import ModelSQP
@@ -23,8 +22,7 @@ _MOST_AT_ONCE = 4
 class ConstrainedMultistart(RestartStrategy):
     """Descends from the best point if another strategy found it, and otherwise from a new one."""
 
-    priority = 2
-    shares_turns = False  # until there are samples
+    ends_at_minima = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -33,16 +31,13 @@ class ConstrainedMultistart(RestartStrategy):
         self._searches: list[ModelSQP] = []  # that are running
         self._from_best: Restart | None = None  # the latest
 
-    @property
-    def is_usable(self) -> bool:
-        box = self.context.box
-        applies = box.dim <= MAX_CONSTRAINT_MODEL_DIM and not np.all(box.is_integer)
-        return bool(applies and self.samples.n_added)
+    def is_ready(self) -> bool:
+        return self.samples.n_added > 0
 
     def is_urgent(self) -> bool:
-        return self.is_usable and self.n_proposals < _HEAD_START * self.context.box.dim
+        return self.is_ready() and self.n_proposals < _HEAD_START * self.context.box.dim
 
-    def take(self, outcome: Outcome) -> None:
+    def learn(self, outcome: Outcome) -> None:
         """Among many workers, far samples would push those that the models need out of store."""
         position = self.context.box.to_positions(outcome.point)
         is_choosy = self.context.width > 1 and self._searches

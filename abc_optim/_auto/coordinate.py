@@ -4,7 +4,7 @@ import math
 
 from .._solvers.brent_step import BrentSTEP
 from .scheduler import Incumbent, Restart
-from .strategy import Context, RestartStrategy
+from .strategy import RestartStrategy
 
 # Fitted on BBOB.
 _TEST_AFTER = 5  # proposals for each variable, unless a restart ends before
@@ -14,8 +14,6 @@ _SEPARABLE_SHARE, _LEADING_SHARE, _SHARE = 3, 0.5, 0.03
 class SeparableStrategy(RestartStrategy):
     """Make a single restart, which is three evaluations long unless the objective is separable."""
 
-    priority = 1
-    shares_turns = ends_at_minima = False
     brent_step: BrentSTEP | None = None
 
     def is_urgent(self) -> bool:
@@ -33,17 +31,13 @@ class SeparableStrategy(RestartStrategy):
 class ColonyStrategy(RestartStrategy):
     """The colony itself, whose one restart never ends."""
 
-    def __init__(self, context: Context, colony: Restart, separable: SeparableStrategy) -> None:
-        super().__init__(context)
-        self._only_restart = colony
-        self._separable = separable
-
     def start(self) -> Restart:
-        return self._only_restart
+        return self.context.colony_restart
 
     def share(self) -> float:
         # Brent-STEP misses a term's minimum if the term is rugged at every scale; bees do not.
-        brent_step = self._separable.brent_step
+        separable = self.context.find(SeparableStrategy)
+        brent_step = separable.brent_step if separable else None
         if brent_step and brent_step.is_separable and self.minima.confirmations()[0] <= 1:
             return _SEPARABLE_SHARE
         # The others are weak on integers, where a step of one coordinate is the natural move.

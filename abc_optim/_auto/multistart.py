@@ -10,6 +10,7 @@ from .._core.transform import TransformedSearch
 from .._core.types import Array
 from .._solvers.local.bfgs import StepStats
 from .._solvers.local.local_search import LocalSearch, natural_scales
+from .cma_restarts import IPOP
 from .scheduler import Incumbent, Restart
 from .strategy import Context, RestartStrategy
 
@@ -42,9 +43,12 @@ class _Descent(Restart):
 
 
 class Descents(RestartStrategy):
+    ends_at_minima = True
+
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.stats = StepStats()
+        context.step_stats.append(self.stats)
         self._search: LocalSearch | None = None  # the latest
 
     def finish(self, restart: Restart) -> None:
@@ -107,9 +111,8 @@ class Descents(RestartStrategy):
 class Multistart(Descents):
     """Descend first from the best of the first population, and later from other points."""
 
-    def __init__(self, context: Context, rivals: RestartStrategy | None) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._rivals = rivals
         self._hop_deviation = _FIRST_HOP
 
     def is_urgent(self) -> bool:
@@ -117,13 +120,13 @@ class Multistart(Descents):
         return not self.n_finished and has_head_start and not self.stats.has_kinks()
 
     def share(self) -> float:
-        """Keep a large share for as long as descents get as low as the rivals do."""
+        """Keep a large share for as long as descents get as low as the wide CMA-ES does."""
         minima = self.minima
         if self.stats.is_random and not self._uses_model(self.context.box.dim):
             return _CONFIRMED_SHARE
-        if self._rivals:
+        if rival := self.context.find(IPOP):
             slack = minima.tolerance(_LEVEL)
-            if not (self.holds_best or self.lowest() <= self._rivals.lowest() + slack):
+            if not (self.holds_best or self.lowest() <= rival.lowest() + slack):
                 return _SHARE
             if self.stats.has_kinks():
                 return _KINKED_SHARE
@@ -204,11 +207,8 @@ class Multistart(Descents):
 class Refinement(Descents):
     """Descend from a best point that a slower strategy found, within a part of all proposals."""
 
-    shares_turns = False
-
-    def __init__(self, context: Context, finders: list[RestartStrategy]) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._finders = finders
         self._finished = (math.nan, math.inf)
 
     def is_urgent(self) -> bool:
@@ -217,8 +217,10 @@ class Refinement(Descents):
             return self.n_proposals < _ALLOWANCE * total + _OVERDRAFT * self.context.box.dim
         if self.stats.is_random:  # the best point is only the luckiest
             return False
-        finder = next((strategy for strategy in self._finders if strategy.holds_best), None)
-        if finder is None or not self.minima.has_improved_on(self._finished):
+        finder = next((each for each in self.context.strategies if each.holds_best), None)
+        if finder is None or finder.ends_at_minima:
+            return False
+        if not self.minima.has_improved_on(self._finished):
             return False
         allowance = _ALLOWANCE if finder.has_left_best() else _EARLY_ALLOWANCE
         return self.n_proposals < allowance * total

@@ -4,18 +4,13 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-import numpy as np
-
 from .._core.request import Outcome
 from .._core.types import Array
 from .._solvers.colony.colony import Colony
-from .cma_restarts import IPOP, LocalCMA
-from .constrained import ConstrainedMultistart
-from .coordinate import ColonyStrategy, SeparableStrategy
 from .minima import KnownMinima
-from .multistart import Descents, Multistart, Refinement
 from .scheduler import Restart, Scheduler
 from .strategy import Context, RestartStrategy
+from .table import choose_rows
 
 # Derived: a generation of differential_evolution, so that maxiter means about the same.
 _CYCLE = 15  # proposals for each variable
@@ -48,44 +43,35 @@ class Portfolio(Scheduler):
     right after the urgent ones. The line ends at the first strategy that may start another.
     """
 
-    def __init__(self, colony: Colony, foragers: Collection[str]) -> None:
+    def __init__(self, colony: Colony, families: Collection[str]) -> None:
         sources = colony.sources
         dim = sources.dim
         super().__init__(colony, dim, cycle_length=min(_CYCLE * dim, _LONGEST_CYCLE))
         self._minima = KnownMinima(self.best, sources.box)
-        self._context = Context(sources.box, sources.rng, self._minima, sources.count)
-        self._constrained = ConstrainedMultistart(self._context)
-        self._strategies = self._make_strategies(foragers)
-        self._stats = [each.stats for each in self._strategies if isinstance(each, Descents)]
-        self._by_urgency = sorted(self._strategies, key=lambda each: each.priority, reverse=True)
-        # Proposals, each divided by the share at the time.
-        self._used = {strategy: 0.0 for strategy in self._strategies if strategy.shares_turns}
+        self._context = context = Context(
+            sources.box, sources.rng, self._minima, sources.count, self.colony_restart
+        )
+        self._rows = {row.strategy(context): row for row in choose_rows(context, families)}
+        context.strategies += self._rows
+        self._by_priority = sorted(self._rows, key=lambda each: -self._rows[each].priority)
+        # For each strategy with a share: its proposals, each divided by its share at the time.
+        self._used: dict[RestartStrategy, float] = {}
+        self._admit_ready_strategies()
         self._urgent: list[Restart] = []  # whose proposals do not count towards a share
         self._starter: RestartStrategy | None = None  # of the next restart, if the whole line waits
         self._turn_start = (0, self.best.score())
 
     def plan_opening(self, x0: Array | None, *, is_default_start: bool) -> None:
-        """A first population that the user chose is evaluated before anything else."""
+        """Let a descent start before the first population is done, unless the user chose that."""
         self._context.x0 = x0
-        if is_default_start and isinstance(self._strategies[0], Multistart):
+        if is_default_start and any(row.may_open for row in self._rows.values()):
             self.open_early(self._context.n_sources)
 
-    def _make_strategies(self, foragers: Collection[str]) -> list[RestartStrategy]:
-        context = self._context
-        strategies: list[RestartStrategy] = []
-        if "onlookers" in foragers:
-            strategies += [IPOP(context), LocalCMA(context)]
-        wide = strategies[0] if strategies else None
-        has_reals = not np.all(context.box.is_integer)
-        if "employed" in foragers or not (strategies or has_reals):  # BFGS cannot move integers
-            separable = SeparableStrategy(context)
-            colony = ColonyStrategy(context, self.colony_restart, separable)
-            strategies += [separable, colony]
-        if "scouts" in foragers and has_reals:
-            multistart = Multistart(context, rivals=wide)
-            strategies = [multistart, *strategies, Refinement(context, finders=strategies)]
-            strategies.append(self._constrained)
-        return strategies
+    def _admit_ready_strategies(self) -> None:
+        """Give a share to each that can now work. A late one starts level with the least used."""
+        for strategy, row in self._rows.items():
+            if row.has_share and strategy not in self._used and strategy.is_ready():
+                self._used[strategy] = min(self._used.values(), default=0.0)
 
     def next_turn(self) -> None:
         self._minima.note_first_value()
@@ -93,7 +79,7 @@ class Portfolio(Scheduler):
         self._context.opens_early = self.is_opening
         if self.active.strategy:
             self._review(self.active)
-        urgent = next((each for each in self._by_urgency if each.is_urgent()), None)
+        urgent = next((each for each in self._by_priority if each.is_urgent()), None)
         strategy = urgent or min(self._used, key=self._used.__getitem__)
         self.active = strategy.restarts[0] if strategy.restarts else self._start(strategy)
         self._urgent = [self.active] if urgent else []
@@ -112,7 +98,7 @@ class Portfolio(Scheduler):
         self._check_roughness()
         self._context.width = self.width.value()
         self._review_line()
-        urgent = [each for each in self._by_urgency if each.is_urgent()]
+        urgent = [each for each in self._by_priority if each.is_urgent()]
         line = [min(each.restarts or [self._start(each)], key=_rank) for each in urgent]
         self._urgent = line.copy()
         if self.finder and self._may_lead(self.finder):
@@ -158,17 +144,17 @@ class Portfolio(Scheduler):
             self._used[strategy] += n_proposals / strategy.share()
 
     def _credit(self, finder: RestartStrategy | None) -> None:
-        if finder and not isinstance(finder, Refinement):
-            for strategy in self._strategies:
+        if finder and self._rows[finder].takes_credit:
+            for strategy in self._rows:
                 strategy.holds_best = strategy is finder
 
     def end(self, restart: Restart) -> None:
         strategy, incumbent = restart.strategy, restart.incumbent
         self.retire(restart)
         strategy.finish(restart)
-        if strategy.ends_at_minima:
+        if self._rows[strategy].counts_restarts:
             self._minima.enter(incumbent, is_independent=restart.is_independent)
-        if isinstance(strategy, Multistart | Refinement | ConstrainedMultistart):
+        if strategy.ends_at_minima:
             self._minima.note_end(incumbent)
         if incumbent.score() == self.best.score():
             self.share_with_colony(incumbent)
@@ -179,21 +165,20 @@ class Portfolio(Scheduler):
             self.repeat_best()
 
     def _roughness(self) -> float:
-        return max((stats.roughness for stats in self._stats), default=0)
+        return max((stats.roughness for stats in self._context.step_stats), default=0)
 
     def take_repeat(self, change: float) -> None:
-        for stats in self._stats:
+        for stats in self._context.step_stats:
             stats.is_random = _LEAST_CHANGE * self._roughness() < abs(change) < math.inf
 
     def found_noise(self) -> bool:
-        return any(stats.is_random for stats in self._stats)
+        return any(stats.is_random for stats in self._context.step_stats)
 
     def share_outcome(self, outcome: Outcome, owner: Restart | None) -> None:
-        constrained = self._constrained
-        if owner not in constrained.restarts:  # which keep their own outcomes
-            constrained.take(outcome)
-        if constrained.is_usable and constrained in self._strategies:
-            self._used.setdefault(constrained, min(self._used.values()))
+        for strategy in self._rows:
+            if owner not in strategy.restarts:  # a restart keeps its own outcomes
+                strategy.learn(outcome)
+        self._admit_ready_strategies()
 
     def minima(self) -> list[tuple[Array, float]]:
         return self._minima.local_minima()

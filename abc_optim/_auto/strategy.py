@@ -1,13 +1,16 @@
 """What every restart strategy of the portfolio has in common."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
 from .._core.box import Box
+from .._core.request import Outcome
 from .._core.rng import Rng
 from .._core.types import Array
+from .._solvers.local.bfgs import StepStats
 from .minima import KnownMinima
 from .scheduler import Restart
 
@@ -16,6 +19,8 @@ _DECADE = 10  # a range of a larger ratio may be searched on a log scale
 _DECADES = 1, 6  # that are searched on a log scale, if the range reaches 0
 # Derived from the range of a double.
 _SMALLEST_KNEE = 1e-300  # of the range, so that x / knee is finite
+
+_Kind = TypeVar("_Kind", bound="RestartStrategy")
 
 
 @dataclass
@@ -26,6 +31,9 @@ class Context:
     rng: Rng
     minima: KnownMinima
     n_sources: int
+    colony_restart: Restart
+    strategies: list["RestartStrategy"] = field(default_factory=list)
+    step_stats: list[StepStats] = field(default_factory=list)  # of each strategy that descends
     x0: Array | None = None
     width: int = 1  # the points that are pending at once, if restarts run at once
     opens_early: bool = False  # the first descent does not wait for the first population
@@ -41,6 +49,10 @@ class Context:
     @property
     def generator(self) -> np.random.Generator:
         return self.rng.generator
+
+    def find(self, kind: type[_Kind]) -> _Kind | None:
+        """Return the portfolio's strategy of this class, if it has one."""
+        return next((each for each in self.strategies if type(each) is kind), None)
 
     def draw_position(self) -> Array:
         return self.box.from_unit(self.generator.random(self.box.dim))
@@ -62,9 +74,7 @@ class Context:
 class RestartStrategy:
     """Runs one restart after another or, for a caller with many workers, several at once."""
 
-    priority = 0  # among those that are urgent
-    shares_turns = True  # or else it works only when it is urgent
-    ends_at_minima = True
+    ends_at_minima = False  # if so, the result lists those, and nothing needs to refine them
 
     def __init__(self, context: Context) -> None:
         self.context, self.minima = context, context.minima
@@ -93,6 +103,13 @@ class RestartStrategy:
     def lowest(self) -> float:
         """Return the lowest feasible value that the strategy has seen, in running restarts too."""
         return min([self._lowest_finished, *map(_feasible_value, self.restarts)])
+
+    def learn(self, outcome: Outcome) -> None:
+        """Take the outcome at another strategy's point, if it holds more than a score."""
+
+    def is_ready(self) -> bool:
+        """Tell whether the strategy has what it needs to start, such as outcomes to model."""
+        return True
 
     def is_urgent(self) -> bool:
         """Tell whether the next turn should be this strategy's, whatever the shares."""

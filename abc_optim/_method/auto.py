@@ -16,7 +16,7 @@ from .._solvers.colony.phases import Employed, Onlookers, Scout
 from .._solvers.colony.selection import Rank
 from .._solvers.colony.sources import Sources
 from .method import Method
-from .parts import FORAGERS
+from .parts import FAMILIES, FORAGERS
 
 _FREE_SLOTS = "n_sources", "chaotic_start", "name", "summary", "citation"
 
@@ -44,4 +44,5 @@ class Auto(Method):
         move = Mixed(sources)
         limit = n_sources * box.dim if options["limit"] is None else options["limit"]
         phases = [Employed(move), Onlookers(move, Rank(sources)), Scout(sources, limit)]
-        return Portfolio(Colony(sources, start, [move], phases), options["foragers"])
+        families = {FAMILIES[forager] for forager in options["foragers"]}
+        return Portfolio(Colony(sources, start, [move], phases), families)

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from .._core.checks import check_choice, check_count, check_real, suggest
-from .parts import FORAGER_ALIASES, FORAGERS, SELECTIONS
+from .parts import FAMILIES, SELECTIONS
 
 
 def _check_limit(name: str, given: Any) -> float | None:
@@ -24,12 +24,10 @@ def _check_cycles(name: str, given: Any, low: int) -> int:
 
 
 def _check_foragers(name: str, given: Any) -> tuple[str, ...]:
-    choices = (*FORAGER_ALIASES, *FORAGERS)
     names = [given] if isinstance(given, str) else given
     if not isinstance(names, list | tuple | set) or not names:
-        raise ValueError(f"{name} must list one or more of {choices}; got {given!r}.")
-    checked = [check_choice("forager", forager, choices) for forager in names]
-    return tuple(sorted({FORAGER_ALIASES.get(forager, forager) for forager in checked}))
+        raise ValueError(f"{name} must list one or more of {tuple(FAMILIES)}; got {given!r}.")
+    return tuple(sorted({check_choice("forager", forager, FAMILIES) for forager in names}))
 
 
 _probability = partial(check_real, low=0, high=1)

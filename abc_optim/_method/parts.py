@@ -47,5 +47,14 @@ MOVES = {
 
 SELECTIONS = {"roulette": selection.Selection, "sweep": selection.Sweep, "rank": selection.Rank}
 
-FORAGERS = ("employed", "onlookers", "scouts")  # the parts of `auto`
-FORAGER_ALIASES = dict(zip(("colony", "cma", "bfgs"), FORAGERS, strict=True))
+# The family of solvers in `auto` that each word of the option `foragers` stands for.
+FAMILIES = {
+    "colony": "colony",
+    "cma": "cma",
+    "local": "local",
+    "bfgs": "local",
+    "employed": "colony",
+    "onlookers": "cma",
+    "scouts": "local",
+}
+FORAGERS = ("employed", "onlookers", "scouts")  # the default, in the words that releases have shown

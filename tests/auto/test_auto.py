@@ -224,9 +224,9 @@ def test_descents_tell_kinks_from_a_narrow_valley(shape, has_kinks):
 
 
 @pytest.mark.parametrize(
-    "names", [("colony", "employed"), ("cma", "onlookers"), ("bfgs", "scouts")]
+    "names", [("colony", "employed"), ("cma", "onlookers"), ("local", "scouts"), ("local", "bfgs")]
 )
-def test_each_solver_has_two_names(names):
+def test_the_older_names_of_a_family_still_choose_it(names):
     settings = {"maxfev": 200, "polish": False, "rng": 0}
     runs = [abc_minimize(rosen, [(-2, 2)] * 3, options={"foragers": n}, **settings) for n in names]
     np.testing.assert_array_equal(runs[0].history, runs[1].history)

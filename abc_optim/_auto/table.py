@@ -1,0 +1,61 @@
+"""Which strategies `auto` has, and for which problems.
+
+To add a solver, write a RestartStrategy that starts it, and give that a row here.
+_core/dimensions.py has the limits on the number of variables.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.dimensions import MAX_CONSTRAINT_MODEL_DIM
+from .cma_restarts import IPOP, LocalCMA
+from .constrained import ConstrainedMultistart
+from .coordinate import ColonyStrategy, SeparableStrategy
+from .multistart import Multistart, Refinement
+from .strategy import Context, RestartStrategy
+
+
+def _always(context: Context) -> bool:
+    return True
+
+
+def _has_reals(context: Context) -> bool:
+    return not np.all(context.box.is_integer)
+
+
+def _can_model_constraints(context: Context) -> bool:
+    return _has_reals(context) and context.box.dim <= MAX_CONSTRAINT_MODEL_DIM
+
+
+@dataclass(frozen=True)
+class Row:
+    """A strategy, the problems that it applies to, and how the portfolio treats it."""
+
+    strategy: type[RestartStrategy]
+    family: str  # "colony", "cma" or "local", by which the option `foragers` chooses
+    applies: Callable[[Context], bool] = _always
+    priority: int = 0  # the highest goes first, if several strategies are urgent
+    has_share: bool = True  # or else it works only while it is urgent
+    may_open: bool = False  # it may start before the first population has been evaluated
+    takes_credit: bool = True  # for a best point; or else whoever held the last one keeps it
+    counts_restarts: bool = True  # its restarts count in the stopping rule
+
+
+# Among equals, an earlier row goes first.
+TABLE = (
+    Row(Multistart, "local", _has_reals, may_open=True),
+    Row(IPOP, "cma"),
+    Row(LocalCMA, "cma"),
+    Row(SeparableStrategy, "colony", priority=1, has_share=False, counts_restarts=False),
+    Row(ColonyStrategy, "colony"),
+    Row(Refinement, "local", _has_reals, has_share=False, takes_credit=False),
+    Row(ConstrainedMultistart, "local", _can_model_constraints, priority=2),
+)
+
+
+def choose_rows(context: Context, families: Collection[str]) -> list[Row]:
+    """Return the rows of these families that apply. If none does, the colony searches alone."""
+    rows = [row for row in TABLE if row.family in families and row.applies(context)]
+    return rows or [row for row in TABLE if row.family == "colony"]
