@@ -16,55 +16,59 @@ from .minima import KnownMinima
 from .scheduler import Incumbent, Restart
 from .strategy import RestartStrategy
 
-# Derived.
+# Limits.
 _MOST_NUMBERS = 2**22  # in one generation: 32 MB
-_SMALLEST_SIZE = 4  # two mirrored pairs
-_ROUNDING = 1e-15  # of a value, in a double
-# Fitted on BBOB and benchmarks/everyday.py.
-_WIDE_SIZE, _NEAR_SIZES = 4.5, (1.2, 2.4)  # times CMA-ES's usual population
-_WIDE_MEANS = 0.2, 0.8  # of the box
-_WIDE_DEVIATION, _NEAR_DEVIATIONS = 0.2, (0.003, 0.1)  # of the box
+_SMALLEST_SIZE = 4  # of a generation: two mirrored pairs
+_ROUNDING = 1e-15  # the relative precision of a double
+# Fitted on BBOB and benchmarks/everyday.py. Means and deviations are shares of the box, and sizes
+# are multiples of CMA-ES's usual population.
+_WIDE_SIZE, _NEAR_SIZES = 4.5, (1.2, 2.4)
+_WIDE_MEANS = 0.2, 0.8
+_WIDE_DEVIATION, _NEAR_DEVIATIONS = 0.2, (0.003, 0.1)
 _MOST_DOUBLINGS = 6
 _WINDOW, _WINDOW_SAMPLES = 5, 10  # progress is judged over 5 + 10 D / size generations
-_COOLING, _MOST_COOLINGS = 0.3, 5
-_OPTIMISM = 4  # times the recent spread of values: the most that a restart may still gain
-_LEADING_SHARE, _SHARE = 1, 0.6
+_SHRINKAGE = 0.3  # of the step size, after such a window without progress
+_MOST_SHRINKINGS = 5  # in a row, after which the restart ends
+_OPTIMISM = 4  # a restart may still gain so many times the recent spread of its values
+_LEADING_SHARE, _SHARE = 1, 0.6  # while the wide search holds the best point, and otherwise
 _CONFIRMED_SHARE = 0.3  # once restarts agree on a best value that another strategy found
 _NEAR_LEADING_SHARE, _NEAR_SHARE = 0.5, 0.04
-# Chosen: as their sizes double, so many restarts fill 512 workers in 10 variables.
+# Chosen, not fitted: their sizes double, so this many restarts fill 512 workers in 10 variables.
 _MOST_AT_ONCE = 4
 
 
 class _CMARestart(Restart):
+    """One run of CMA-ES, which stops once it has stalled or cannot catch up."""
+
     def __init__(self, cmaes: CMAES, dim: int, size: float, minima: KnownMinima) -> None:
         super().__init__(cmaes, Incumbent(dim))
         self._cmaes, self._minima = cmaes, minima
         self._window = _WINDOW + _WINDOW_SAMPLES * dim / size
         self._medians: deque[tuple[int, float]] = deque()  # by generation
         self._best_median = (math.nan, math.inf)
-        self._stalled_since = self._n_coolings = 0
+        self._stalled_since = self._n_shrinkings = 0
 
     def should_stop(self) -> bool:
-        leader, median = self._cmaes.last_generation()
-        self._cool_if_stalled(median)
-        if self._n_coolings > _MOST_COOLINGS:
+        best, median = self._cmaes.last_generation()
+        self._shrink_if_stalled(median)
+        if self._n_shrinkings > _MOST_SHRINKINGS:
             return True
-        value = _merit(leader)
+        value = _merit(best)
         # On a constraint's edge half the samples may be infeasible, and say nothing of values.
-        is_comparable = (median[1] > 0) == (leader[1] > 0)
+        is_comparable = (median[1] > 0) == (best[1] > 0)
         reach = self._recent_highest(_merit(median) if is_comparable else value) - value
         is_flat = reach <= _ROUNDING * abs(value)
         return is_flat or self._minima.is_futile(self.incumbent, reach, _OPTIMISM)
 
-    def _cool_if_stalled(self, median: tuple[float, float]) -> None:
+    def _shrink_if_stalled(self, median: tuple[float, float]) -> None:
         """Shrink the step size if the median has not improved for a window of generations."""
         cmaes = self._cmaes
         if outranks(*median, *self._best_median):
-            self._best_median, self._stalled_since, self._n_coolings = median, cmaes.cycle, 0
+            self._best_median, self._stalled_since, self._n_shrinkings = median, cmaes.cycle, 0
         elif cmaes.cycle - self._stalled_since > self._window:
-            cmaes.sigma *= _COOLING
+            cmaes.sigma *= _SHRINKAGE
             self._stalled_since = cmaes.cycle
-            self._n_coolings += 1
+            self._n_shrinkings += 1
 
     def _recent_highest(self, median: float) -> float:
         """Return the highest of the recent medians, or inf until there are enough of them."""
@@ -77,7 +81,7 @@ class _CMARestart(Restart):
 
 
 class IPOP(RestartStrategy):
-    """Search the whole box, with twice the population on each restart, as IPOP-CMA-ES does."""
+    """The wide CMA-ES: it searches the whole box, with twice the population on each restart."""
 
     def share(self) -> float:
         if not self.holds_best and self.minima.confirmations()[0] > 1:
@@ -98,13 +102,13 @@ class IPOP(RestartStrategy):
         size *= 2 ** min(self.n_started, _MOST_DOUBLINGS)
         mean = box.from_unit(context.generator.uniform(*_WIDE_MEANS, dim))
         low, high = box.limits()
-        restart = self._launch(box, mean, _WIDE_DEVIATION * (high - low), size)
+        restart = self._make_restart(box, mean, _WIDE_DEVIATION * (high - low), size)
         restart.is_independent = True
         if transform:
             transform.inner, restart.search = restart.search, transform
         return restart
 
-    def _launch(self, box: Box, mean: Array, deviations: Array, size: float) -> Restart:
+    def _make_restart(self, box: Box, mean: Array, deviations: Array, size: float) -> Restart:
         kind = FullCovariance if box.dim <= MAX_DENSE_DIM else DiagonalCovariance
         size = max(min(size, _MOST_NUMBERS // box.dim), _SMALLEST_SIZE)
         cmaes = CMAES(box, self.context.rng, mean, kind(deviations), 2 * int(size / 2))
@@ -112,7 +116,7 @@ class IPOP(RestartStrategy):
 
 
 class LocalCMA(IPOP):
-    """Search around the best point with a small population, at a scale drawn for each restart."""
+    """A small CMA-ES about the best point, at a scale that is drawn for each restart."""
 
     def share(self) -> float:
         return _NEAR_LEADING_SHARE if self.holds_best else _NEAR_SHARE
@@ -125,10 +129,11 @@ class LocalCMA(IPOP):
         deviations = (
             math.exp(context.generator.uniform(*np.log(_NEAR_DEVIATIONS))) * self.minima.extent()
         )
-        return self._launch(context.box, self.minima.best.position(), deviations, size)
+        return self._make_restart(context.box, self.minima.best.position(), deviations, size)
 
 
 def _merit(score: tuple[float, float]) -> float:
+    """Return the violation if there is one, and otherwise the value."""
     value, violation = score
     return violation or value
 

@@ -11,25 +11,28 @@ from .scheduler import Incumbent, Restart
 from .strategy import Context, RestartStrategy
 
 # Fitted on benchmarks/simulated_constraints.py.
-_RADIUS, _REFINING_RADIUS = 0.2, 0.05  # of the box
-_HEAD_START = 100  # proposals for each variable that it has to itself
-_OPTIMISM = 30
-_LEADING_SHARE, _SHARE = 1.6, 0.2
-# Chosen: a restart proposes one point at a time, and all share one store of samples.
+_RADIUS, _REFINING_RADIUS = 0.2, 0.05  # of the first trust region, as shares of the box
+_HEAD_START = 100  # proposals for each variable that the strategy has to itself
+_OPTIMISM = 30  # a descent may still gain so many times what its models promise
+_LEADING_SHARE, _SHARE = 1.6, 0.2  # while the strategy holds the best point, and otherwise
+# Chosen, not fitted: a restart proposes one point at a time, and all share one store of samples.
 _MOST_AT_ONCE = 4
 
 
 class ConstrainedMultistart(RestartStrategy):
-    """Descends from the best point if another strategy found it, and otherwise from a new one."""
+    """Descents on models of the objective and of the constraints.
+
+    One starts from the best point if another strategy found it, and otherwise from a random point.
+    """
 
     ends_at_minima = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.samples = Samples()
-        self._refined = (np.nan, np.inf)
+        self._refined = (np.nan, np.inf)  # the best score when the last descent ended
         self._searches: list[ModelSQP] = []  # that are running
-        self._from_best: Restart | None = None  # the latest
+        self._from_best: Restart | None = None  # the latest descent from the best point
 
     def is_ready(self) -> bool:
         return self.samples.n_added > 0
@@ -38,10 +41,10 @@ class ConstrainedMultistart(RestartStrategy):
         return self.is_ready() and self.n_proposals < _HEAD_START * self.context.box.dim
 
     def learn(self, outcome: Outcome) -> None:
-        """Among many workers, far samples would push those that the models need out of store."""
+        """Keep the sample. Many workers would flood the store, so then only near ones are kept."""
         position = self.context.box.to_positions(outcome.point)
-        is_choosy = self.context.width > 1 and self._searches
-        if not is_choosy or any(search.is_near(position) for search in self._searches):
+        keeps_only_near = self.context.width > 1 and self._searches
+        if not keeps_only_near or any(search.is_near(position) for search in self._searches):
             self.samples.add(position, outcome)
 
     def share(self) -> float:

@@ -7,12 +7,13 @@ from .scheduler import Incumbent, Restart
 from .strategy import RestartStrategy
 
 # Fitted on BBOB.
-_TEST_AFTER = 5  # proposals for each variable, unless a restart ends before
-_SEPARABLE_SHARE, _LEADING_SHARE, _SHARE = 3, 0.5, 0.03
+_TEST_AFTER = 5  # proposals for each variable before separability is tested, at most
+_SEPARABLE_SHARE = 3  # the colony's share on a separable objective, until the best is confirmed
+_LEADING_SHARE, _SHARE = 0.5, 0.03  # while it holds the best point, and otherwise
 
 
 class SeparableStrategy(RestartStrategy):
-    """Make a single restart, which is three evaluations long unless the objective is separable."""
+    """One run of Brent-STEP, which is three evaluations long unless the objective is separable."""
 
     brent_step: BrentSTEP | None = None
 

@@ -12,22 +12,23 @@ from .scheduler import Incumbent
 
 # Derived from the precision of a double.
 _ROUNDING = 1e-15  # of a value
-# Fitted on NIST, BBOB and benchmarks/everyday.py.
-_PRECISION = 1e-9  # of a value or of the gain: a smaller difference is not worth pursuing
-_IMPROVEMENT = 10  # times the precision
-_AGREEMENT = 100  # times the precision, within which restarts are cut short
-_NOISE_RANGE = 30  # times the noise: the change of value over which a measurement holds
-_MOST_NOISE = 1e-2  # of the value; more is left to CMA-ES to average out
-_STALLED_VIOLATION = 1e-6  # of a violation: a smaller gain will not reach feasibility
-_NEAR_ZERO = 1e-13  # of the gain: within it, places are compared and not values
-_SAME_POINT = 1e-5  # of a coordinate's size
-_SMALLEST_SIZE = 1e-4  # of the extent
-_SAME_REGION = 1e-2  # of the extent
-_SAME_MINIMUM = 1e-3  # of the extent
-_MOST_ENDS = 100
+# Fitted on NIST, BBOB and benchmarks/everyday.py. The gain is from the first value to the best.
+_PRECISION = 1e-9  # a difference below this share of the value, or of the gain, does not matter
+_IMPROVEMENT = 10  # a new best value must be lower by so many times the precision
+_AGREEMENT = 100  # values agree within so many times the precision, as restarts are cut short
+_NOISE_RANGE = 30  # a measured noise holds for values within so many times that noise
+_MOST_NOISE = 1e-2  # noise counts up to this share of the value; CMA-ES averages the rest out
+_STALLED_VIOLATION = 1e-6  # a violation that falls by less than this share will not reach 0
+_NEAR_ZERO = 1e-13  # within this share of the gain, positions are compared instead of values
+_SAME_POINT = 1e-5  # two positions are the same within this share of each coordinate's size
+_SMALLEST_SIZE = 1e-4  # that size is at least this share of the extent
+_SAME_REGION, _SAME_MINIMUM = 1e-2, 1e-3  # distances, as shares of the extent
+_MOST_ENDS = 100  # local minima that are kept
 
 
 class KnownMinima:
+    """A record of where restarts have ended, and of how many confirm the best value."""
+
     def __init__(self, best: Incumbent, box: Box) -> None:
         self.best = best
         self._limits = low, high = box.limits()
@@ -35,19 +36,19 @@ class KnownMinima:
         self._width = high - low
         self._measure_extent(np.full(box.dim, np.inf))
         self._first_value = math.nan
-        self._settled_value = math.inf  # the lowest at which any restart has ended
+        self._lowest_end = math.inf  # the lowest value at which any restart has ended
         self.n_finished = self.n_independent = 0
         self._noise, self._noise_at = 0.0, math.nan
-        self._witness: Incumbent | None = None  # the first independent restart to reach the best
-        self._first: Incumbent | None = None  # descent
-        self._counts = 0, 0
+        self._first_to_confirm: Incumbent | None = None
+        self._first_descent: Incumbent | None = None
+        self._confirmations = 0, 0
 
     def note_first_value(self) -> None:
         if not math.isfinite(self._first_value) and self.best.violation == 0:
             self._first_value = self.best.value
 
     def note_noise(self, noise: float, value: float) -> None:
-        """Take the standard deviation of values near this one."""
+        """Keep the noise that was measured at this value, if that is near the best."""
         if value - self.best.value < _NOISE_RANGE * noise:
             self._noise, self._noise_at = noise, value
 
@@ -67,10 +68,14 @@ class KnownMinima:
         return tolerance
 
     def exceeds_rounding(self, noise: float) -> bool:
-        """Near a minimum of 0, rounding is large beside the value, but not beside the gain."""
+        """Tell whether this noise is more than rounding.
+
+        It is compared with the gain, since near a minimum of 0 rounding can exceed the value.
+        """
         return noise > _NEAR_ZERO * (self._first_value - self.best.value)
 
     def has_improved_on(self, score: tuple[float, float]) -> bool:
+        """Tell whether the best point is better than this score by more than the tolerance."""
         return outranks(self.best.value + self.tolerance(_IMPROVEMENT), self.best.violation, *score)
 
     def is_futile(self, restart: Incumbent, reach: float, optimism: float) -> bool:
@@ -83,31 +88,32 @@ class KnownMinima:
         gap, tolerance = restart.value - self.best.value, self.tolerance()
         if optimism * reach < gap:
             return True
-        return restart.value > self._settled_value - tolerance and (
+        return restart.value > self._lowest_end - tolerance and (
             reach < tolerance or (gap > 0 and self._is_at_best_point(restart))
         )
 
-    def enter(self, restart: Incumbent, *, is_independent: bool) -> None:
+    def note_restart(self, restart: Incumbent, *, is_independent: bool) -> None:
+        """Count a finished restart, and whether it confirms the best value."""
         self.n_finished += 1
         self._measure_extent(self.best.position())
         if restart.violation > 0 or not math.isfinite(restart.value):
             return
-        self._settled_value = min(self._settled_value, restart.value)
+        self._lowest_end = min(self._lowest_end, restart.value)
         if not (is_independent and restart.n_improvements):  # landing on a plateau confirms nothing
             return
         self.n_independent += 1
         if self._agrees(restart):
             n_values, n_places = self.confirmations()
             if not n_values:
-                self._witness = restart
+                self._first_to_confirm = restart
             is_nearby = self.share_a_region(restart.position(), self.best.position())
-            self._counts = n_values + 1, n_places + is_nearby
+            self._confirmations = n_values + 1, n_places + is_nearby
 
-    def note_end(self, descent: Incumbent) -> None:
+    def note_descent(self, descent: Incumbent) -> None:
         """Keep the lowest places at which descents have ended."""
         if descent.violation > 0 or not (math.isfinite(descent.value) and descent.n_improvements):
             return
-        self._first = self._first or descent
+        self._first_descent = self._first_descent or descent
         x, ends = descent.position(), self._ends
         is_same = (np.abs(ends[:, :-2] - x) <= _SAME_MINIMUM * self.extent()).all(axis=1)
         if is_same.any():
@@ -120,7 +126,10 @@ class KnownMinima:
             self._ends = ends[ends[:, -2].argsort(kind="stable")[:_MOST_ENDS]]
 
     def local_minima(self) -> list[tuple[Array, float]]:
-        """A descent that falls behind is cut short, so above the best value two must agree."""
+        """Return the position and the value of each local minimum, lowest first.
+
+        A descent that falls behind is cut short, so a minimum above the best needs two descents.
+        """
         ends, level = self._ends, self.best.value + self.tolerance(_AGREEMENT)
         level = max(level, self.best.value + _NEAR_ZERO * (self._first_value - self.best.value))
         return [(end[:-2], end[-2]) for end in ends[(ends[:, -1] > 1) | (ends[:, -2] <= level)]]
@@ -130,11 +139,13 @@ class KnownMinima:
 
         The two differ where a variable has no effect, which is often a trap and not the minimum.
         """
-        return self._counts if self._witness and self._agrees(self._witness) else (0, 0)
+        first = self._first_to_confirm  # if it no longer agrees, the counts are of an older best
+        return self._confirmations if first and self._agrees(first) else (0, 0)
 
-    def cost_of_first_and_best(self) -> int:
+    def length_of_unbeaten_first_descent(self) -> int:
         """Return the length of the first descent if none has beaten it, and otherwise 0."""
-        return self._first.n_offers if self._first and self._agrees(self._first) else 0
+        first = self._first_descent
+        return first.n_offers if first and self._agrees(first) else 0
 
     def share_a_region(self, one: Array, other: Array) -> bool:
         return bool((np.abs(one - other) <= _SAME_REGION * self.extent()).all())
@@ -148,11 +159,12 @@ class KnownMinima:
         self._size_limits = np.array([_SMALLEST_SIZE * self._extent, self._width])
 
     def _agrees(self, restart: Incumbent) -> bool:
+        """Tell whether a restart has reached the best value."""
         gap = restart.value - self.best.value
         return gap <= self.tolerance(_AGREEMENT) or self._is_at_best_point(restart)
 
     def _is_at_best_point(self, restart: Incumbent) -> bool:
-        """Near a minimum of 0 no two values are relatively close, so compare the places."""
+        """Tell whether it ended at the best position, for values near 0, which never agree."""
         best = self.best
         if not restart.value - best.value <= _NEAR_ZERO * (self._first_value - best.value):
             return False

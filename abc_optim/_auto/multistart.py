@@ -16,48 +16,56 @@ from .strategy import Context, RestartStrategy
 
 # Fitted on BBOB, NIST and benchmarks/everyday.py.
 _HEAD_START = 200  # proposals for each variable that the first descent has to itself
-_OPENING = 200  # proposals for each variable, in which descents start with a trust region
-_FIRST_OFFSET = 0.1  # of the box: how far from its middle the first descent may start
-_FIRST_RADIUS, _RADIUS, _HOP_RADIUS = 0.3, 0.35, 0.2  # of the box
-_X0_RADIUS = 0.1  # of a variable's natural scale
-_REFINING_RADIUS = 0.02
-_OPTIMISM = 100  # times the likely gain: the most that a descent may still gain
-_LOGARITHMIC, _HOPS, _PARTIAL_REDRAWS = 0.6, 0.3, 0.1  # shares of the restarts
+_OPENING = 200  # descents start with a trust region during so many proposals for each variable
+_FIRST_OFFSET = 0.1  # the first descent starts within this share of the box from its middle
+_FIRST_RADIUS, _RADIUS, _HOP_RADIUS = 0.3, 0.35, 0.2  # of a trust region, as shares of the box
+_X0_RADIUS, _REFINING_RADIUS = 0.1, 0.02  # the same, as shares of each variable's natural scale
+_OPTIMISM = 100  # a descent may still gain so many times what it expects to
+_LOGARITHMIC, _HOPS, _PARTIAL_REDRAWS = 0.6, 0.3, 0.1  # how often a restart is of each kind
 _FIRST_HOP, _SHORTEST_HOP, _LONGEST_HOP = 0.06, 0.03, 0.4  # deviations, as shares of the box
-_HOP_GROWTH, _HOP_DECAY = 1.6, 0.88  # they balance when one hop in five falls back
+_HOP_GROWTH, _HOP_DECAY = 1.6, 0.88  # they balance when one hop in five falls back to its origin
 _HOP_SPREAD = 3  # each hop's deviation is drawn within this factor
-_INTEGER_HOP = 1.0  # a deviation, in whole steps
-_LEADING_SHARE, _KINKED_SHARE, _SHARE = 1.6, 0.15, 0.08
-_CONFIRMED_SHARE = 0.015  # the least, once descents only repeat the best point
-_LEVEL = 1e3  # times the precision: as low as a rival
+_INTEGER_HOP = 1.0  # the deviation of an integer's hop, in whole steps
+_LEADING_SHARE, _SHARE = 1.6, 0.08  # while descents get as low as CMA-ES does, and otherwise
+_KINKED_SHARE = 0.15  # if their steps fall short, as they do at kinks
+_CONFIRMED_SHARE = 0.015  # the least, once descents only find the best point again
+_LEVEL = 1e3  # values within so many times the precision count as equally low
 _FREE_REPEATS, _REPEAT_POWER = 2, 3  # how the share falls with confirmations
-_EARLY_ALLOWANCE, _ALLOWANCE = 0.08, 0.15  # for refinement, while the finder works and after
-_OVERDRAFT = 50  # proposals for each variable, to finish a refinement
-# Chosen, so that the line stays short.
+# Refinement may have these parts of all proposals, while the best point's finder works and after.
+_EARLY_ALLOWANCE, _ALLOWANCE = 0.08, 0.15
+_OVERDRAFT = 50  # further proposals for each variable, to finish a descent
+# Chosen, not fitted, so that the portfolio's line stays short.
 _MOST_AT_ONCE = 64
 
 
 class _Descent(Restart):
+    """A restart of the local search. If it is a hop, it knows the point that it left."""
+
     local: LocalSearch
     hopped_from: Array | None = None
 
 
 class Descents(RestartStrategy):
+    """The base of the strategies that start local searches."""
+
     ends_at_minima = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self.stats = StepStats()
         context.step_stats.append(self.stats)
-        self._search: LocalSearch | None = None  # the latest
+        self._latest_search: LocalSearch | None = None
 
     def finish(self, restart: Restart) -> None:
         super().finish(restart)
         assert isinstance(restart, _Descent)
         self.minima.note_noise(restart.local.noise, restart.incumbent.value)
 
-    def _uses_model(self, dim: int) -> bool:
-        """A trust region saves evaluations, but costs time and has little to do in batches."""
+    def _uses_trust_region(self, dim: int) -> bool:
+        """Tell whether a descent should start with a trust region.
+
+        That saves evaluations, but it costs time, and it leaves most of a batch empty.
+        """
         if self.context.width > 1:
             limit = min(self.context.width, MAX_PARALLEL_TRUST_REGION_DIM)
             return dim <= max(limit, MAX_TRUST_REGION_DIM)
@@ -65,7 +73,7 @@ class Descents(RestartStrategy):
             return False
         if self.stats.is_random:
             return True
-        if self._search and self._search.is_parallel:
+        if self._latest_search and self._latest_search.is_parallel:
             return self.stats.is_rounded
         is_opening = self.minima.best.n_offers < _OPENING * dim
         return self.stats.is_rounded or (is_opening and self.minima.confirmations()[0] <= 1)
@@ -85,16 +93,19 @@ class Descents(RestartStrategy):
         radius: float | Array,
         known: Incumbent | None = None,
     ) -> _Descent:
-        """`radius` is that of a trust region, as a share of the box."""
+        """Return a descent from `start`, which is in the transform's coordinates.
+
+        `radius` is that of a trust region, as a share of the box. `known` has the start's score.
+        """
         dim, (low, high) = self.context.box.dim, transform.inner_limits()
         incumbent = known or Incumbent(dim)
         is_futile = partial(self.minima.is_futile, incumbent, optimism=_OPTIMISM)
         score = known.score() if known else None
-        radii = radius * (high - low) if self._uses_model(len(start)) else None
+        radii = radius * (high - low) if self._uses_trust_region(len(start)) else None
         search = LocalSearch(
             low, high, start, score, is_futile, self.stats, radii, self.context.rng
         )
-        transform.inner = self._search = search
+        transform.inner = self._latest_search = search
         is_needed = np.any(transform.knees) or len(start) < dim
         descent = _Descent(transform if is_needed else search, incumbent)
         descent.local = search
@@ -109,7 +120,10 @@ class Descents(RestartStrategy):
 
 
 class Multistart(Descents):
-    """Descend first from the best of the first population, and later from other points."""
+    """Descents from many starts: random points, hops from the best, and partial redraws of it.
+
+    The first starts near the middle of the box, or else from the best of the first population.
+    """
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -120,9 +134,9 @@ class Multistart(Descents):
         return not self.n_finished and has_head_start and not self.stats.has_kinks()
 
     def share(self) -> float:
-        """Keep a large share for as long as descents get as low as the wide CMA-ES does."""
+        """Return a large share for as long as descents get as low as the wide CMA-ES does."""
         minima = self.minima
-        if self.stats.is_random and not self._uses_model(self.context.box.dim):
+        if self.stats.is_random and not self._uses_trust_region(self.context.box.dim):
             return _CONFIRMED_SHARE
         if rival := self.context.find(IPOP):
             slack = minima.tolerance(_LEVEL)
@@ -141,12 +155,12 @@ class Multistart(Descents):
         if not self.n_started:
             return _independent(self._start_first())
         rng, minima = self.context.generator, self.minima
-        logarithmic, lot = rng.random() < _LOGARITHMIC, rng.random()
+        logarithmic, draw = rng.random() < _LOGARITHMIC, rng.random()
         # Until restarts end in different minima, there is nothing to hop between.
         if minima.n_independent > minima.confirmations()[0]:
-            if lot < _HOPS:
+            if draw < _HOPS:
                 return self._hop(logarithmic)
-            if lot < _HOPS + _PARTIAL_REDRAWS:
+            if draw < _HOPS + _PARTIAL_REDRAWS:
                 return self._redraw_a_part(logarithmic)
         transform = self._transform(self.context.draw_position(), logarithmic=logarithmic)
         start = rng.uniform(*transform.inner_limits())
@@ -172,7 +186,7 @@ class Multistart(Descents):
             self._hop_deviation = min(max(deviation, _SHORTEST_HOP), _LONGEST_HOP)
 
     def _hop(self, logarithmic: bool) -> Restart:
-        """Good minima tend to lie near each other, so start a random step away from the best."""
+        """Start a random step away from the best point, since good minima tend to be close."""
         rng, best = self.context.generator, self.minima.best.position()
         deviation = self._hop_deviation * _HOP_SPREAD ** rng.uniform(-1, 1)
         transform = self._transform(self._with_nearby_integers(best), logarithmic=logarithmic)
@@ -186,7 +200,10 @@ class Multistart(Descents):
         return descent
 
     def _with_nearby_integers(self, position: Array) -> Array:
-        """The next value of an integer is often better only once the reals have followed it."""
+        """Return the position with its integers moved by a step or two.
+
+        A descent leaves integers alone, and another value often gains only once the reals follow.
+        """
         box = self.context.box
         integers = np.flatnonzero(box.is_integer)
         if not len(integers):
@@ -196,7 +213,7 @@ class Multistart(Descents):
         return moved.clip(*box.limits())
 
     def _redraw_a_part(self, logarithmic: bool) -> Restart:
-        """Often most of the best point is right, so redraw at most half of it."""
+        """Start from the best point with at most half of it redrawn, since most is often right."""
         rng, dim = self.context.generator, self.context.box.dim
         is_kept = rng.permutation(dim) > rng.uniform(0, dim / 2)
         start = np.where(is_kept, self.minima.best.position(), self.context.draw_position())
@@ -205,11 +222,11 @@ class Multistart(Descents):
 
 
 class Refinement(Descents):
-    """Descend from a best point that a slower strategy found, within a part of all proposals."""
+    """Descents from best points that slower strategies found, within a part of all proposals."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._finished = (math.nan, math.inf)
+        self._refined = (math.nan, math.inf)  # the score at which the last descent ended
 
     def is_urgent(self) -> bool:
         total = self.minima.best.n_offers
@@ -220,7 +237,7 @@ class Refinement(Descents):
         finder = next((each for each in self.context.strategies if each.holds_best), None)
         if finder is None or finder.ends_at_minima:
             return False
-        if not self.minima.has_improved_on(self._finished):
+        if not self.minima.has_improved_on(self._refined):
             return False
         allowance = _ALLOWANCE if finder.has_left_best() else _EARLY_ALLOWANCE
         return self.n_proposals < allowance * total
@@ -230,7 +247,7 @@ class Refinement(Descents):
 
     def finish(self, restart: Restart) -> None:
         super().finish(restart)
-        self._finished = restart.incumbent.score()
+        self._refined = restart.incumbent.score()
 
 
 def _independent(restart: Restart) -> Restart:

@@ -15,31 +15,34 @@ from .table import choose_rows
 # Derived: a generation of differential_evolution, so that maxiter means about the same.
 _CYCLE = 15  # proposals for each variable
 # Fitted on BBOB, NIST and benchmarks/everyday.py.
-_LONGEST_CYCLE = 1000
-_PATIENCE = 3200  # proposals for each variable that may pass without progress
-_AGREED_PATIENCE = 800  # if enough restarts agree on the value
-_AGREEING, _AGREEING_SHARE = 2, 1 / 5
-_LONG_DESCENT = 300  # proposals for each variable
-_CONFIRMED_PATIENCE = 300  # if enough agree on the place too
-_CONFIRMING = 3
-_UNANIMOUS_PATIENCE = 150  # and none disagrees
-_LOOSENESS = 1e7  # times tol, so that the default is what the portfolio counts as an improvement
-_FEW_VARIABLES = 8  # with fewer, restarts cover the box sooner, so confirmation counts for more
-_FEWEST_VARIABLES = 2  # that patience counts
-_LEAST_PATIENCE = 300  # proposals
+_LONGEST_CYCLE = 1000  # proposals
+# Patience is the number of proposals for each variable that may pass without progress.
+_PATIENCE = 3200
+_AGREED_PATIENCE = 800  # if restarts agree on the best value,
+_AGREEING, _AGREEING_SHARE = 2, 1 / 5  # which takes so many, and this share of all
+_LONG_DESCENT = 300  # or if the first descent found it after so many proposals for each variable
+_CONFIRMED_PATIENCE = 300  # if restarts agree on its position too,
+_CONFIRMING = 3  # which takes so many
+_UNANIMOUS_PATIENCE = 150  # if none has ended elsewhere
+_FEW_VARIABLES = 8  # with fewer, restarts cover the box sooner, so the last two shrink
+_FEWEST_VARIABLES = 2  # patience is counted for at least so many
+_LEAST_PATIENCE = 300  # proposals in all
+_LOOSENESS = 1e7  # multiplies tol, so that its default is what the portfolio takes for progress
 # Chosen, so that a sum taken in another order does not make a rough function noisy.
-_LEAST_CHANGE = 1e-6  # of the roughness
-# Chosen, for restarts that run at once.
-_USEFUL_WIDTH = 8  # workers for each variable: patience lasts as long as it would with so many
-_LONGEST_LEAD = 100  # proposals for each worker or variable, beyond a strategy's share
+_LEAST_CHANGE = 1e-6  # two values at one point must differ by this share of the roughness
+# Chosen, not fitted, for restarts that run at once.
+_USEFUL_WIDTH = 8  # with more workers than this for each variable, patience grows
+_LONGEST_LEAD = 100  # proposals for each worker or variable that a strategy may exceed its share by
 
 
 class Portfolio(Scheduler):
-    """A turn lasts one cycle, or until the strategy's restart ends.
+    """The search of `auto`, which shares the evaluations among the strategies of table.py.
 
-    It goes to the first strategy with urgent work, or else to the one furthest behind its share.
+    They take turns. A turn lasts one cycle, or until the strategy's restart ends. It goes to the
+    first strategy with urgent work, or else to the one furthest behind its share.
 
-    Restarts that run at once line up in the same order, but the one that found the best point comes
+    With many workers, restarts run at once and stand in a line, in which the first that has a point
+    gets the next worker. The order is the same, but the restart that found the best point comes
     right after the urgent ones. The line ends at the first strategy that may start another.
     """
 
@@ -86,6 +89,7 @@ class Portfolio(Scheduler):
         self._turn_start = (self.best.n_offers, self.best.score())
 
     def _review(self, restart: Restart) -> None:
+        """Account for the turn that this restart has just had, and end it if it is done."""
         n_offers, score = self._turn_start
         self._charge(restart, max(self.best.n_offers - n_offers, 1))
         if self._minima.has_improved_on(score):
@@ -115,6 +119,7 @@ class Portfolio(Scheduler):
         self.until_line_up = 1
 
     def _review_line(self) -> None:
+        """Account for the proposals since the line was last formed."""
         for restart in self.line:
             if restart.n_uncharged and restart.strategy:
                 self._charge(restart, restart.n_uncharged)
@@ -124,7 +129,8 @@ class Portfolio(Scheduler):
             self._credit(self.finder.strategy)
 
     def _may_lead(self, restart: Restart) -> bool:
-        """The colony never waits, so nobody behind it would get a worker."""
+        """Tell whether the restart that found the best point may go ahead of its share."""
+        # The colony never waits, so nothing behind it would get a worker.
         if restart is self.colony_restart or restart.id not in self.running:
             return False
         lead = self._used.get(restart.strategy, math.inf) - min(self._used.values())
@@ -153,14 +159,14 @@ class Portfolio(Scheduler):
         self.retire(restart)
         strategy.finish(restart)
         if self._rows[strategy].counts_restarts:
-            self._minima.enter(incumbent, is_independent=restart.is_independent)
+            self._minima.note_restart(incumbent, is_independent=restart.is_independent)
         if strategy.ends_at_minima:
-            self._minima.note_end(incumbent)
+            self._minima.note_descent(incumbent)
         if incumbent.score() == self.best.score():
             self.share_with_colony(incumbent)
 
     def _check_roughness(self) -> None:
-        """Only a second value at one point tells noise from a rough function."""
+        """Evaluate the best point again, once, if values are rough. Only that can reveal noise."""
         if self.repeated is None and self._minima.exceeds_rounding(self._roughness()):
             self.repeat_best()
 
@@ -184,24 +190,26 @@ class Portfolio(Scheduler):
         return self._minima.local_minima()
 
     def patience(self) -> int:
-        """More workers than a restart can use make it no faster, so the wait grows with them."""
-        crowding = self._context.width / (_USEFUL_WIDTH * self._size())
-        return int(self._serial_patience() * max(crowding, 1))
+        """Return how many proposals may pass without progress before the run has converged."""
+        # Workers beyond what a restart can use make it no faster, so the wait grows with them.
+        excess_width = self._context.width / (_USEFUL_WIDTH * self._effective_dim())
+        return int(self._serial_patience() * max(excess_width, 1))
 
-    def _size(self) -> float:
+    def _effective_dim(self) -> float:
+        """Return the number of variables that patience counts, which a large colony raises."""
         return max(self._context.box.dim, _FEWEST_VARIABLES, self._context.n_sources / _CYCLE)
 
     def _serial_patience(self) -> int:
-        """Wait longer, the less the independent restarts agree."""
+        """Return the patience for one worker, which is longer the less the restarts agree."""
         n_values, n_places = self._minima.confirmations()
-        n_restarts, size = self._minima.n_independent, self._size()
+        n_restarts, size = self._minima.n_independent, self._effective_dim()
         if n_places >= _CONFIRMING:
             per_variable = _CONFIRMED_PATIENCE if n_places < n_restarts else _UNANIMOUS_PATIENCE
             return max(int(per_variable * size * min(size / _FEW_VARIABLES, 1)), _LEAST_PATIENCE)
         is_agreed = n_values >= max(_AGREEING, _AGREEING_SHARE * n_restarts)
         # At the end of a long valley, no other descent is allowed the time to confirm the first.
-        is_remote = self._minima.cost_of_first_and_best() > _LONG_DESCENT * size
-        return int((_AGREED_PATIENCE if is_agreed or is_remote else _PATIENCE) * size)
+        was_long = self._minima.length_of_unbeaten_first_descent() > _LONG_DESCENT * size
+        return int((_AGREED_PATIENCE if is_agreed or was_long else _PATIENCE) * size)
 
     def negligible_gain(self, tol: float) -> float:
         return self._minima.tolerance(tol * _LOOSENESS)

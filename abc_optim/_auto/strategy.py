@@ -15,8 +15,8 @@ from .minima import KnownMinima
 from .scheduler import Restart
 
 # Fitted on NIST.
-_DECADE = 10  # a range of a larger ratio may be searched on a log scale
-_DECADES = 1, 6  # that are searched on a log scale, if the range reaches 0
+_DECADE = 10  # a range whose ends have a larger ratio may be searched on a log scale
+_DECADES = 1, 6  # how many decades are, if the range reaches 0
 # Derived from the range of a double.
 _SMALLEST_KNEE = 1e-300  # of the range, so that x / knee is finite
 
@@ -25,7 +25,7 @@ _Kind = TypeVar("_Kind", bound="RestartStrategy")
 
 @dataclass
 class Context:
-    """What the strategies share."""
+    """The problem and the state that all strategies share."""
 
     box: Box
     rng: Rng
@@ -60,6 +60,7 @@ class Context:
     def draw_knees(self, *, logarithmic: bool) -> Array:
         """Return a TransformedSearch's knees, which put ranges that span decades on a log scale.
 
+        A knee is the size above which a variable's scale is logarithmic, or 0 for a linear scale.
         A range that reaches 0 does not say how many decades matter, so that is drawn.
         """
         if not (logarithmic and self._spans_decades.any()):
@@ -72,7 +73,10 @@ class Context:
 
 
 class RestartStrategy:
-    """Runs one restart after another or, for a caller with many workers, several at once."""
+    """A rule for when and where to start a solver. A subclass writes `start` and `share`.
+
+    Its restarts run one after another or, for a caller with many workers, several at once.
+    """
 
     ends_at_minima = False  # if so, the result lists those, and nothing needs to refine them
 
@@ -82,13 +86,14 @@ class RestartStrategy:
         self.n_finished = 0
         self.n_proposals = 0
         self._lowest_finished = math.inf
-        self.holds_best = False
+        self.holds_best = False  # whether it has the credit for the best point
 
     @property
     def n_started(self) -> int:
         return self.n_finished + len(self.restarts)
 
     def start(self) -> Restart:
+        """Return the next restart."""
         raise NotImplementedError
 
     def most_restarts(self) -> float:

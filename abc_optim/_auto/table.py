@@ -1,6 +1,7 @@
 """Which strategies `auto` has, and for which problems.
 
-To add a solver, write a RestartStrategy that starts it, and give that a row here.
+To add a solver, write a RestartStrategy that starts it, and give that a row here. Rows are
+pickled with an optimizer, so `applies` cannot be a lambda.
 _core/dimensions.py has the limits on the number of variables.
 """
 
@@ -40,7 +41,7 @@ class Row:
     has_share: bool = True  # or else it works only while it is urgent
     may_open: bool = False  # it may start before the first population has been evaluated
     takes_credit: bool = True  # for a best point; or else whoever held the last one keeps it
-    counts_restarts: bool = True  # its restarts count in the stopping rule
+    counts_restarts: bool = True  # its finished restarts are entered in KnownMinima
 
 
 # Among equals, an earlier row goes first.

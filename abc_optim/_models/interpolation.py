@@ -9,14 +9,14 @@ from .._core.types import Array
 
 _CAPACITY = 300
 # Fitted on benchmarks/simulated_constraints.py.
-_CUBIC = 0.5  # third derivatives over second ones, in the unit box
-_STEEPEST = 30  # times the median slope: a steeper rise is cut, as no quadratic would fit it
+_CUBIC = 0.5  # c below: third derivatives over second ones, in the unit box
+_STEEPEST = 30  # a rise is cut at so many times the median slope, as no quadratic would fit it
 # Derived: they keep the system regular if points coincide or span too little.
 _LEAST_ERROR, _LEAST_SPAN = 1e-8, 1e-10
 
 
 class Samples:
-    """The latest positions, each with its value followed by its constraints' values."""
+    """A store of the latest positions and their samples: a value, then the constraints' values."""
 
     def __init__(self) -> None:
         self._rows: deque[tuple[Array, Array]] = deque(maxlen=_CAPACITY)
@@ -51,6 +51,9 @@ def fit_least_change(
     Each model minimizes |H - H_old|^2 + sum_k (e_k / (c |s_k|^3))^2, where e_k is its error at step
     s_k. This is Powell's least-change interpolation (2004), but a far point may be missed by what a
     cubic term would add.
+
+    The trust region's LocalQuadratic fits one function and keeps its own points. Using it for each
+    function here reached fewer targets in benchmarks/simulated_constraints.py.
     """
     lengths = np.linalg.norm(steps, axis=1)[:, None]
     directions, (count, dim) = steps / lengths, steps.shape

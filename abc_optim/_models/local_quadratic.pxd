@@ -16,7 +16,6 @@ cdef class LocalQuadratic(Stateful):
         Py_ssize_t[::1] order  # nearest first
         double[:, ::1] factor, matrix, vectors
 
-    # The best result is the centre.
     cdef void add(self, const double* point, double value) noexcept nogil
     cdef void fit(self) noexcept nogil
     cdef void stretch(self, Py_ssize_t k, double factor) noexcept nogil

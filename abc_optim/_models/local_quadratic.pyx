@@ -20,11 +20,11 @@ from libc.string cimport memcpy
 from .._core.vectors cimport add_multiple, dot
 
 # Derived from the precision of a double.
-cdef double JITTER = 1e-13  # of the kernel's diagonal
-cdef double NEGLIGIBLE = 1e-14  # of the larger diagonal entry, in Jacobi's method
+cdef double JITTER = 1e-13  # this share of the kernel's diagonal is added to it
+cdef double NEGLIGIBLE = 1e-14  # Jacobi's method skips an entry below this share of the diagonal
 # Fitted on CPU time.
-cdef double MOST_FITTED = 100
-cdef double DIAGONAL_ENOUGH = 1e-4  # of the smaller diagonal entry
+cdef double MOST_FITTED = 100  # results
+cdef double DIAGONAL_ENOUGH = 1e-4  # of the smaller diagonal entry; less is skipped too
 cdef Py_ssize_t MOST_SWEEPS = 12
 # Fitted on BBOB in 3 and 7 variables, with noise.
 cdef double SURPLUS = 1.9  # results fitted for each coefficient
@@ -87,6 +87,11 @@ cdef inline void add_outer(double[:, ::1] matrix, double weight, const double* u
 
 @cython.final
 cdef class LocalQuadratic(Stateful):
+    """A quadratic about the best result, with the results near it.
+
+    Offsets u from the centre are measured along the model's axes, which start as `scales`.
+    """
+
     def __init__(self, scales):
         n = self.dim = len(scales)
         n_fitted = int(min(SURPLUS * (n + 1) * (n + 2) / 2, MOST_FITTED))
@@ -100,6 +105,7 @@ cdef class LocalQuadratic(Stateful):
         self.matrix, self.vectors = np.zeros((2, n, n))
 
     cdef void add(self, const double* point, double value) noexcept nogil:
+        """Keep a result. If it is the best, it becomes the centre."""
         cdef Py_ssize_t j, k = self.count, n = self.dim
         if k < self.values.shape[0]:
             self.count += 1
@@ -119,6 +125,7 @@ cdef class LocalQuadratic(Stateful):
             self.value = value
 
     cdef void stretch(self, Py_ssize_t k, double factor) noexcept nogil:
+        """Make axis k longer by this factor, without changing the function that is modelled."""
         cdef Py_ssize_t j
         cdef double inverse = 1 / factor
         for j in range(self.dim):
@@ -128,6 +135,7 @@ cdef class LocalQuadratic(Stateful):
         self.curvatures[k] *= factor * factor
 
     cdef void locate(self) noexcept nogil:
+        """Compute each result's offset from the centre, and sort the results by distance."""
         cdef Py_ssize_t i, j, k, n = self.dim
         for i in range(self.count):
             for j in range(n):
@@ -180,6 +188,7 @@ cdef class LocalQuadratic(Stateful):
             self.weights[i] = 0
 
     cdef void fit(self) noexcept nogil:
+        """Update the model, and turn its axes so that the Hessian is diagonal again."""
         cdef Py_ssize_t i, j, n = self.dim
         cdef double weight
         cdef const double* u
@@ -206,6 +215,7 @@ cdef class LocalQuadratic(Stateful):
         self.turn(self.duals)
 
     cdef void turn(self, double[:, ::1] rows) noexcept nogil:
+        """Rotate these rows by the eigenvectors that the last fit found."""
         cdef Py_ssize_t j, k, n = self.dim
         self.matrix[:, :] = 0
         for j in range(n):

@@ -141,7 +141,7 @@ def test_restarts_agree_on_the_value_and_on_the_place_whatever_the_offset(offset
     minima.note_first_value()
     best.value = offset + 1
     for value, *position in [(1, 1, 1), (1.1, 1, 2), (1, 1, 1), (1, 4, 1)]:
-        minima.enter(incumbent_of(offset + value, *position), is_independent=True)
+        minima.note_restart(incumbent_of(offset + value, *position), is_independent=True)
     assert minima.confirmations() == (3, 2)
     best.value = offset + 0.9
     assert minima.confirmations() == (0, 0)

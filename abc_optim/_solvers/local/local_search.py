@@ -9,6 +9,7 @@ exactly. An objective is *random* if they do not.
 3. A scan of all scales. If that gains, BFGS starts again with differences of those scales.
 
 Once the objective is known to be random, a trust region is the last stage, and there is no scan.
+A descent also ends once its points come back rounded onto earlier ones, as in ask and tell.
 """
 
 import math

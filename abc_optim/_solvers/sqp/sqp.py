@@ -13,6 +13,7 @@ its model, because only a point that is exactly feasible can be the answer.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,20 +23,31 @@ from ..._core.types import Array
 from ..._models.interpolation import Samples, fit_least_change
 from .subproblem import Models, solve_step
 
-# Derived: the systems stay so small that LAPACK uses one thread.
+# Derived: LAPACK solves a system of this size on one thread.
 _LARGEST_SYSTEM = 99
-# Fitted on benchmarks/simulated_constraints.py.
+# Fitted on benchmarks/simulated_constraints.py. A function's variation is k_i above.
 _POINTS_PER_VARIABLE = 3
 _LARGEST_RADIUS, _SMALLEST_RADIUS = 0.5, 1e-10
 _POOR, _GOOD = 0.1, 0.7  # gains, as shares of the promised one
-_SHRINK, _COLLAPSE, _SHORT = 0.5, 0.2, 0.3  # the radius collapses after a short step that fails
+_SHRINK, _COLLAPSE = 0.5, 0.2  # multiply the radius after a failed step, and after a short one
+_SHORT = 0.3  # a step is short below this share of the radius
 _NEAR, _SPAN = 2.5, 0.25  # in radii: points this near must reach this far in every direction
-_MARGIN, _WIDEST_MARGIN = 0.5, 0.1  # of a model's last error, and of its variation
-_BLIND = 0.02  # of its variation: the least error that is assumed where there is no sample
-_LEAST_PENALTY = 1.5
-_MEMORY = 0.5  # of the last Hessians, so that what far points taught them fades
+_MARGIN = 0.5  # a constraint is tightened by this share of its model's last error,
+_WIDEST_MARGIN = 0.1  # but by at most this share of its variation
+_UNSEEN_ERROR = 0.02  # after a point with no sample, the least error, as a share of the variation
+_LEAST_PENALTY = 1.5  # mu
+_MEMORY = 0.5  # multiplies the last Hessians, so that what far points taught them fades
 _BEND = 0.1  # the weight of a Hessian in a function's variation
 _NEGLIGIBLE = 1e-8  # of a function's variation
+
+
+class _Trial(NamedTuple):
+    """What the models expect of the step that is being evaluated."""
+
+    predicted: Array  # each function's value, in units of its variation
+    scales: Array  # those variations
+    penalty: float  # mu
+    promised: float  # the gain in merit
 
 
 class ModelSQP(BatchedSearch):
@@ -59,8 +71,8 @@ class ModelSQP(BatchedSearch):
         self._is_integer = np.asarray(box.is_integer, bool)
         self._x = self._rounded(start)
         self._sample = self._hessians = self._errors = np.empty(0)
-        self._trial: tuple[Models, Array, float, float] | None = None  # with scales, mu and gain
-        self._length, self._n_explored = radius, 0
+        self._trial: _Trial | None = None
+        self._length, self._n_geometry_steps = radius, 0
         is_known = len(samples) and (samples.arrays()[0] == self._x).all(axis=1).any()
         sides = np.where(self._x < np.mean(box.limits(), axis=0), 1, -1)
         stencil = self._x + np.diag(sides * np.maximum(radius * widths, self._is_integer))
@@ -84,13 +96,13 @@ class ModelSQP(BatchedSearch):
             self._begin(positions, samples)
         elif samples.shape[1] != len(self._sample):
             return
-        elif self._trial and not self._judge(results):
-            if self._explore(positions):
+        elif self._trial and not self._review_trial(results):
+            if self._improve_geometry(positions):
                 return
             self._radius *= _SHRINK if self._length > _SHORT * self._radius else _COLLAPSE
         try:
             while self._radius > _SMALLEST_RADIUS and not self._try_step(positions, samples):
-                if self._explore(positions):
+                if self._improve_geometry(positions):
                     return
                 self._radius *= _COLLAPSE
         except (np.linalg.LinAlgError, RuntimeError, ValueError):  # the models have overflowed
@@ -103,7 +115,7 @@ class ModelSQP(BatchedSearch):
         self._errors = np.zeros(len(self._sample))
 
     def _try_step(self, positions: Array, samples: Array) -> bool:
-        """Submit the models' step, or end the search. Returns False if they promise nothing."""
+        """Submit the models' step, or end the search. Return False if they promise nothing."""
         models, scales = self._fit(positions, samples)
         step = self._solve(models, scales)
         before, after = models.values, models.at(step)
@@ -115,11 +127,14 @@ class ModelSQP(BatchedSearch):
         if not (self._is_futile and self._is_futile(scales[0] * max(promised, 1))):
             self._length = abs(step).max() * self._radius
             self._request(x[None])
-            self._trial = models._replace(values=after), scales, penalty, promised
+            self._trial = _Trial(after, scales, penalty, promised)
         return True
 
     def _fit(self, positions: Array, samples: Array) -> tuple[Models, Array]:
-        """Return the models in units of the radius and of each one's variation, and that."""
+        """Return the models, and the variation of each function within the radius.
+
+        A model takes steps in units of the radius, and gives values in units of its variation.
+        """
         dim, radius = len(self._x), self._radius
         steps = (positions - self._x) / self._widths
         lengths = np.linalg.norm(steps, axis=1)
@@ -138,6 +153,7 @@ class ModelSQP(BatchedSearch):
         return Models(values, gradients / scales[:, None], hessians / scales[:, None, None]), scales
 
     def _solve(self, models: Models, scales: Array) -> Array:
+        """Return the models' step, with a margin inside the constraints if there is room."""
         reach = self._reach()
         low, high = (((limit - self._x) / reach).clip(-1, 1) for limit in self._box.limits())
         models = models._replace(values=models.values.clip(-1e3, 1e3))
@@ -155,16 +171,16 @@ class ModelSQP(BatchedSearch):
         safer, slack = solve_step(tightened, low, high)
         return step if slack > _NEGLIGIBLE else safer
 
-    def _judge(self, results: list[tuple[Array, Array]]) -> bool:
+    def _review_trial(self, results: list[tuple[Array, Array]]) -> bool:
         """Move to the trial point if it gains, and tell whether it gained enough."""
         assert self._trial is not None
         predicted, scales, penalty, promised = self._trial
         if not results:  # it failed, or a known constraint refused it
-            self._errors[1:] = np.maximum(2 * self._errors, _BLIND * scales)[1:]
+            self._errors[1:] = np.maximum(2 * self._errors, _UNSEEN_ERROR * scales)[1:]
             return False
         [(position, sample)] = results
         before, after = self._sample / scales, sample / scales
-        self._errors = abs(after - predicted.values) * scales
+        self._errors = abs(after - predicted) * scales
         self._errors[0] = 0
         ratio = (before[0] - after[0] + penalty * (_worst(before) - _worst(after))) / promised
         if ratio > 0:
@@ -175,8 +191,8 @@ class ModelSQP(BatchedSearch):
             self._radius = max(_SHRINK * self._radius, self._length)
         return bool(ratio > _POOR)
 
-    def _explore(self, positions: Array) -> bool:
-        """Submit a point in the direction that nearby ones cover least, if they cover it badly."""
+    def _improve_geometry(self, positions: Array) -> bool:
+        """Submit a point in a direction that nearby ones cover badly. Tell whether there is one."""
         reach, is_real = self._reach(), ~self._is_integer
         steps = (positions - self._x) / reach
         steps = steps[abs(steps).max(axis=1) <= _NEAR][:, is_real]
@@ -185,14 +201,14 @@ class ModelSQP(BatchedSearch):
         extents = np.linalg.norm((positions - self._x)[:, is_real] / reach[is_real] @ axes, axis=0)
         is_open = (extents > _NEGLIGIBLE * extents.max()) | (len(positions) <= len(spans))
         k = int(is_open.argmax())
-        if self._n_explored == len(spans) or spans[k] >= _SPAN**2:
-            self._n_explored = 0
+        if self._n_geometry_steps == len(spans) or spans[k] >= _SPAN**2:
+            self._n_geometry_steps = 0
             return False
         step = np.zeros(len(reach))
         step[is_real] = axes[:, k] * reach[is_real]
         sides = self._rounded(self._x + np.array([step, -step]))
-        sides = sides[:: (-1) ** self._n_explored]  # in case the first side gave no sample
-        self._n_explored += 1
+        sides = sides[:: (-1) ** self._n_geometry_steps]  # in case the first side gave no sample
+        self._n_geometry_steps += 1
         self._request(sides[[(abs(sides - self._x) / reach).sum(axis=1).argmax()]])
         return True
 
@@ -211,4 +227,5 @@ class ModelSQP(BatchedSearch):
 
 
 def _worst(sample: Array) -> float:
+    """Return the largest violation of a constraint, or 0."""
     return float(sample[1:].max(initial=0))
