@@ -33,6 +33,10 @@ cdef class Proposal(Stateful):
     def is_replicate(self):
         return self.ticket.is_replicate
 
+    @is_replicate.setter
+    def is_replicate(self, value):  # Stateful restores every property from a pickle
+        self.ticket.is_replicate = value
+
 
 @cython.final
 cdef class Tracker(Stateful):
