@@ -116,7 +116,7 @@ def run_abc(run, seed):
     budget = {"n_iter": None, "max_time": run.seconds, "prune": True}
     with (
         patch("abc_optim.model_selection._search_cv.monotonic", process_time),
-        patch("abc_optim.model_selection._loop.monotonic", process_time),
+        patch("abc_optim.model_selection._tuning.loop.monotonic", process_time),
     ):
         search = ABCSearchCV(task.estimator, task.space, **budget, **options).fit(*task.train)
     run.finished.append((search.best_score_, search.best_params_))

@@ -15,8 +15,8 @@ from tuning import quieten, suggest_setting
 
 from abc_optim._method.plan import make_plan
 from abc_optim._method.screened import N_FIRST_POINTS
-from abc_optim.model_selection._proposer import Proposer
-from abc_optim.model_selection._space import SearchSpace
+from abc_optim.model_selection._space.space import SearchSpace
+from abc_optim.model_selection._tuning.proposer import Proposer
 
 N_TIMED = 40
 SPACE = {

@@ -7,7 +7,8 @@ from scipy.stats import uniform
 from sklearn.base import BaseEstimator
 
 from abc_optim import ABCSearchCV
-from abc_optim.model_selection import _loop, _search_cv
+from abc_optim.model_selection import _search_cv
+from abc_optim.model_selection._tuning import loop
 
 X = np.arange(12.0).reshape(-1, 1)
 PLANE = {"a": uniform(0, 1), "b": uniform(0, 1)}
@@ -70,7 +71,7 @@ def column(search, name):
 
 
 def set_clock(monkeypatch, clock):
-    for module in (_search_cv, _loop):
+    for module in (_search_cv, loop):
         monkeypatch.setattr(module, "monotonic", clock)
 
 

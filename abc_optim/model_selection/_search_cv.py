@@ -27,24 +27,24 @@ from .._method.plan import make_plan
 from .._run.progress import open_bar
 from .._workers import check_timeout, choose_workers
 from . import _sklearn
-from ._attributes import publish, publish_so_far
-from ._callbacks import Task
-from ._checkpoint import SearchCheckpoint, describe_search
-from ._cross_validation import CrossValidation
-from ._fits import RunningFits
-from ._folds import draw_folds
-from ._initial import read_initial
-from ._loop import Tuning
-from ._names import check_names
-from ._proposer import Proposer
-from ._ranges import check_ranges
-from ._results import Results, list_metrics
+from ._fitting.callbacks import Task
+from ._fitting.cross_validation import CrossValidation
+from ._fitting.folds import draw_folds
+from ._fitting.trial import Trial, metric_names
+from ._results.attributes import publish, publish_so_far
+from ._results.results import Results, list_metrics
+from ._results.summary import Summary, summarize
 from ._sklearn import BaseSearchCV, Interval, StrOptions
-from ._space import SearchSpace
-from ._summary import Summary, summarize
-from ._trial import Trial, metric_names
-from ._watch import Watch
-from ._window import Window
+from ._space.initial import read_initial
+from ._space.names import check_names
+from ._space.ranges import check_ranges
+from ._space.space import SearchSpace
+from ._tuning.checkpoint import SearchCheckpoint, describe_search
+from ._tuning.fits import RunningFits
+from ._tuning.loop import Tuning
+from ._tuning.proposer import Proposer
+from ._tuning.watch import Watch
+from ._tuning.window import Window
 
 # Every method that the search passes on to the best estimator reads the first of these.
 _NEED_A_REFIT = "best_estimator_", "classes_", "feature_names_in_", "n_features_in_", "refit_time_"

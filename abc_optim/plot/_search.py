@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from .._core.checks import suggest
 from .._core.types import Array
-from ..model_selection._results import Results
-from ..model_selection._summary import find_importances
+from ..model_selection._results.results import Results
+from ..model_selection._results.summary import find_importances
 from ._axes import BEST_MARKER, as_label, axes_or_new
 
 _PANELS_PER_ROW = 3

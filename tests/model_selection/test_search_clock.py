@@ -19,8 +19,8 @@ from sklearn.model_selection import _validation
 
 from abc_optim._core.request import Request
 from abc_optim.model_selection import lograndint
-from abc_optim.model_selection._attempt import Attempt
-from abc_optim.model_selection._pruning import FoldModel
+from abc_optim.model_selection._tuning.attempt import Attempt
+from abc_optim.model_selection._tuning.pruning import FoldModel
 
 TESTS = Path(__file__).parents[1]
 ignore_nan = pytest.mark.filterwarnings("ignore:One or more of the")

@@ -14,7 +14,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold, ParameterGrid
 
 from abc_optim import METHODS, ABCSearchCV
-from abc_optim.model_selection import _loop
+from abc_optim.model_selection._tuning import loop
 
 ignore_failures = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.FitFailedWarning", "ignore:One or more of the"
@@ -296,7 +296,7 @@ def test_a_finished_grid_is_in_grid_order_however_it_was_resumed(
 def test_a_grid_resumes_from_a_record_of_its_first_corner(tmp_path, monkeypatch):
     grid = {"a": np.arange(6) / 10, "b": np.arange(6) / 10}
     with monkeypatch.context() as patch:  # as 0.1.0 walked it
-        patch.setattr(_loop.Proposer, "_propose", lambda self: self.request(next(self._walk)))
+        patch.setattr(loop.Proposer, "_propose", lambda self: self.request(next(self._walk)))
         corner = tune(grid, n_iter=15, checkpoint=tmp_path).cv_results_["params"]
     assert corner == list(ParameterGrid(grid))[:15]
     search = tune(grid, n_iter=99, checkpoint=tmp_path)

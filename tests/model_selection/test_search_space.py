@@ -17,8 +17,9 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
-from abc_optim.model_selection import _dimensions, lograndint
-from abc_optim.model_selection._space import SearchSpace
+from abc_optim.model_selection import lograndint
+from abc_optim.model_selection._space import dimensions
+from abc_optim.model_selection._space.space import SearchSpace
 
 
 class Rng:
@@ -278,7 +279,7 @@ def test_own_draws_share_a_checkpoint_with_the_formulas_only_if_they_follow_them
 
 @pytest.mark.parametrize("draw", [lambda rng: rng.rand(), lambda rng: str(rng.rand())])
 def test_a_long_search_takes_further_draws_and_resumes(monkeypatch, tmp_path, draw):
-    monkeypatch.setattr(_dimensions, "_N_DRAWS", 4)
+    monkeypatch.setattr(dimensions, "_N_DRAWS", 4)
     options = {"space": {"other": Rng(draw)}, "checkpoint": tmp_path, "n_iter": 20}
     values = column(tune(**options), "other")
     assert len(set(values)) == 20
@@ -293,8 +294,8 @@ def test_a_huge_budget_ends_when_the_draws_only_repeat():
 
 @pytest.mark.parametrize("make", [int, float, str, lambda i: (i, 1), lambda i: i or None])
 def test_a_long_list_is_not_compared_choice_by_choice(monkeypatch, make):
-    compared, identity = [], _dimensions.identity
-    monkeypatch.setattr(_dimensions, "identity", lambda v: compared.append(v) or identity(v))
+    compared, identity = [], dimensions.identity
+    monkeypatch.setattr(dimensions, "identity", lambda v: compared.append(v) or identity(v))
     choices = list(map(make, range(100_000)))
     values = column(tune([{"other": choices}, {"other": choices, "a": [1]}]), "other")
     assert set(values) <= set(choices)

@@ -6,9 +6,9 @@ from typing import Any
 
 from sklearn.base import clone
 
-from .._core.signature import read_parameters
-from ._dimensions import Choices
-from ._space import Branch, Candidate, SearchSpace
+from ..._core.signature import read_parameters
+from .dimensions import Choices
+from .space import Branch, Candidate, SearchSpace
 
 _MAX_OWNERS = 100  # of the choices for one step
 _MISSPELT = 0.75  # difflib's ratio for one wrong letter in four

@@ -4,8 +4,8 @@ import reprlib
 from collections.abc import Mapping
 from typing import Any
 
-from .._core.checks import suggest
-from ._space import Candidate, SearchSpace
+from ..._core.checks import suggest
+from .space import Candidate, SearchSpace
 
 
 def read_initial(given: Any, space: SearchSpace) -> list[Candidate]:

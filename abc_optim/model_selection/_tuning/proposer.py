@@ -8,17 +8,17 @@ from itertools import chain
 
 import numpy as np
 
-from .._core.request import Outcome, Request
-from .._core.types import Array
-from .._method.plan import Plan
-from .._method.screened import N_FIRST_POINTS
-from .._run.cache import EvaluationCache
-from .._run.driver import Driver
-from .._solvers.screening.screened_colony import ScreenedColony
-from ._cost import CostModel
-from ._space import Candidate, SearchSpace
+from ..._core.request import Outcome, Request
+from ..._core.types import Array
+from ..._method.plan import Plan
+from ..._method.screened import N_FIRST_POINTS
+from ..._run.cache import EvaluationCache
+from ..._run.driver import Driver
+from ..._solvers.screening.screened_colony import ScreenedColony
+from .._space.space import Candidate, SearchSpace
+from .cost import CostModel
 
-_N_CHEAP_POINTS = 4  # fitted, with the constants of _cost.py
+_N_CHEAP_POINTS = 4  # fitted, with the constants of cost.py
 _N_REDRAWS = 200  # before the grid is walked for a candidate that is left
 _MAX_COUNTED = 10_000  # settings; in a larger grid, those that two dicts share count twice
 

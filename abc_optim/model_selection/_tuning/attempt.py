@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.request import Request
-from .._core.types import Array
-from ._pruning import FoldModel
-from ._trial import FoldResult, Trial
+from ..._core.request import Request
+from ..._core.types import Array
+from .._fitting.trial import FoldResult, Trial
+from .pruning import FoldModel
 
 # Fitted, on the development tasks of benchmarks/tuning_clock_tasks.py. Until the folds' effects
 # are known, candidates are best compared on the same one.

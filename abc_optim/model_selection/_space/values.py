@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from .._core.signature import read_parameters
-from .._core.types import Array
-from ._sklearn import CLONED_ATTRIBUTES
+from ..._core.signature import read_parameters
+from ..._core.types import Array
+from .._sklearn import CLONED_ATTRIBUTES
 
 
 def is_number(value: Any) -> bool:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.types import Array
+from ..._core.types import Array
 
 # Fitted, on imitations of the development tasks of benchmarks/tuning_clock_tasks.py.
 _N_REFERENCES = 6  # best candidates

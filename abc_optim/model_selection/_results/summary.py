@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._core.public import pickled_as
-from .._core.types import Array
-from ._dimensions import Choices, Dimension
-from ._importance import measure_importances
-from ._results import Results
-from ._values import is_number
+from ..._core.public import pickled_as
+from ..._core.types import Array
+from .._space.dimensions import Choices, Dimension
+from .._space.values import is_number
+from .importance import measure_importances
+from .results import Results
 
 _CONFIDENCE = 0.95
 _EDGE = 0.05  # of a range, in its quantiles

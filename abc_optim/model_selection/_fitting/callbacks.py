@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any, Self
 
-from ._sklearn import callback_options, has_callbacks, open_callback_context
+from .._sklearn import callback_options, has_callbacks, open_callback_context
 
 
 class Task:

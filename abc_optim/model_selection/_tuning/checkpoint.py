@@ -8,16 +8,16 @@ from contextlib import suppress
 from itertools import filterfalse
 from typing import Any
 
-from .._checkpoint.identity import Identity, stored_seed
-from .._checkpoint.journal import Path
-from .._checkpoint.marks import Suspects, is_mark
-from .._checkpoint.replay import Entry
-from .._core.request import Outcome, Request, Status
-from .._method.method import Method
-from ._folds import Folds, pack_folds, unpack_folds
-from ._space import Candidate, SearchSpace
-from ._trial import Trial
-from ._values import outline
+from ..._checkpoint.identity import Identity, stored_seed
+from ..._checkpoint.journal import Path
+from ..._checkpoint.marks import Suspects, is_mark
+from ..._checkpoint.replay import Entry
+from ..._core.request import Outcome, Request, Status
+from ..._method.method import Method
+from .._fitting.folds import Folds, pack_folds, unpack_folds
+from .._fitting.trial import Trial
+from .._space.space import Candidate, SearchSpace
+from .._space.values import outline
 
 _KIND = "ABCSearchCV"
 

@@ -12,13 +12,13 @@ import joblib
 import sklearn
 from sklearn.base import clone
 
-from .._core.request import Outcome, Purpose, Status
-from .._problem.failure import Failure
-from ._folds import Folds
-from ._names import accepts
-from ._sklearn import fit_and_score
-from ._space import Candidate
-from ._trial import FoldResult, by_metric
+from ..._core.request import Outcome, Purpose, Status
+from ..._problem.failure import Failure
+from .._sklearn import fit_and_score
+from .._space.names import accepts
+from .._space.space import Candidate
+from .folds import Folds
+from .trial import FoldResult, by_metric
 
 
 class Fit(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from . import _sklearn
-from ._trial import Trial, fold_results, metric_names
+from .. import _sklearn
+from .._fitting.trial import Trial, fold_results, metric_names
 
 _SET_BY_SOME_FITS = (
     "best_estimator_",

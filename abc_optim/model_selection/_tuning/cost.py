@@ -15,9 +15,9 @@ from collections import deque
 
 import numpy as np
 
-from .._core.types import Array
-from ._dimensions import Dimension
-from ._space import SearchSpace
+from ..._core.types import Array
+from .._space.dimensions import Dimension
+from .._space.space import SearchSpace
 
 # Fitted, on imitations of the development tasks of benchmarks/tuning_clock_tasks.py.
 _FIRST_REACH = 0.75  # of a count's range, over which the first design is spread

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._foreign import write_range
-from ._space import list_spaces
-from ._values import is_number
+from .foreign import write_range
+from .space import list_spaces
+from .values import is_number
 
 _IS_LOGARITHMIC = {"uniform": False, "log-uniform": True, "loguniform": True, "log": True}
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from .._method.screened import N_FIRST_POINTS
-from ._trial import Trial
+from ..._method.screened import N_FIRST_POINTS
+from .._fitting.trial import Trial
 
 _MOST_FAILURES = 50  # without any result, where no n_iter would end the search; its default
 

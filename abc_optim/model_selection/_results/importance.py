@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.types import Array
-from .._models.gp import GaussianProcess
-from ._space import SearchSpace
+from ..._core.types import Array
+from ..._models.gp import GaussianProcess
+from .._space.space import SearchSpace
 
 _MAX_FITTED = 300  # results, because a fit takes cubic time
 _N_TUNINGS = 12  # enough for the hyperparameters to cross their whole range

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.checks import suggest
-from .._core.types import Array
-from ._pruning import FoldModel
-from ._space import SearchSpace
-from ._values import is_number
+from ..._core.checks import suggest
+from ..._core.types import Array
+from .._space.space import SearchSpace
+from .._space.values import is_number
+from .._tuning.pruning import FoldModel
 
 _PREFIX = "mean_test_"
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.stats import rv_discrete
 
-from .._core.public import pickled_as
-from .._core.types import Array
-from ._values import is_number
+from ..._core.public import pickled_as
+from ..._core.types import Array
+from .values import is_number
 
 _LARGEST = 2**53  # beyond which a float skips whole numbers
 _N_BINS = 100_000  # for a moment; one that is wider than 1 spans under 0.04% of its values

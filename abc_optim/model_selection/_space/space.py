@@ -11,12 +11,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._core.box import Box
-from .._core.types import Array
-from .._method.initial import draw_design
-from ._dimensions import Choices, Dimension, Quantiles, Sample
-from ._distributions import read_dimension
-from ._values import identity
+from ..._core.box import Box
+from ..._core.types import Array
+from ..._method.initial import draw_design
+from .dimensions import Choices, Dimension, Quantiles, Sample
+from .distributions import read_dimension
+from .values import identity
 
 Branch: TypeAlias = dict[str, Dimension]
 

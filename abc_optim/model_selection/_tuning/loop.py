@@ -6,17 +6,17 @@ from time import monotonic
 
 import numpy as np
 
-from .._checkpoint.replay import Replay
-from .._core.request import Request, Status
-from .._core.types import Array
-from ._attempt import Attempt
-from ._checkpoint import SearchCheckpoint
-from ._fits import RunningFits
-from ._proposer import Proposer
-from ._pruning import FoldModel
-from ._trial import FoldResult, Trial, check_metrics, mean_of
-from ._watch import Watch
-from ._window import Window
+from ..._checkpoint.replay import Replay
+from ..._core.request import Request, Status
+from ..._core.types import Array
+from .._fitting.trial import FoldResult, Trial, check_metrics, mean_of
+from .attempt import Attempt
+from .checkpoint import SearchCheckpoint
+from .fits import RunningFits
+from .proposer import Proposer
+from .pruning import FoldModel
+from .watch import Watch
+from .window import Window
 
 _MAX_GAPS = 256  # candidates in flight that a record may lack and still be followed
 

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ._dimensions import Choices, Dimension, Quantiles, Sample
-from ._foreign import refuse_foreign_range
-from ._values import is_number, to_numbers
+from .dimensions import Choices, Dimension, Quantiles, Sample
+from .foreign import refuse_foreign_range
+from .values import is_number, to_numbers
 
 _MAX_LISTED = 10_000  # integers; a wider range is searched in its quantiles
 _NEGLIGIBLE = 1e-12  # probability

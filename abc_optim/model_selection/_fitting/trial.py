@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._core.types import Array
-from ._space import Candidate
+from ..._core.types import Array
+from .._space.space import Candidate
 
 # What scikit-learn's fit_and_score returns, as JSON: the times, fit_error, and test_scores and
 # train_scores, each a number or a dict of numbers. `unscored`, if present, names the test metrics

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator
 
-from .._core.request import Request
-from .._workers import IsolatingWorkers, Workers
-from .._workers.processes import ProcessWorkers
-from ._attempt import Attempt
-from ._callbacks import Task
-from ._checkpoint import SearchCheckpoint
-from ._cross_validation import Fit
-from ._trial import FoldResult
+from ..._core.request import Request
+from ..._workers import IsolatingWorkers, Workers
+from ..._workers.processes import ProcessWorkers
+from .._fitting.callbacks import Task
+from .._fitting.cross_validation import Fit
+from .._fitting.trial import FoldResult
+from .attempt import Attempt
+from .checkpoint import SearchCheckpoint
 
 
 class RunningFits:

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ._sklearn import VERSION
+from .._sklearn import VERSION
 
 Folds: TypeAlias = list[tuple[Any, Any]]  # the training rows and the test rows
 

@@ -1,0 +1,1 @@
+"""Fitting one candidate on the folds, and the result that this gives."""

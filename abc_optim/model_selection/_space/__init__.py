@@ -1,0 +1,1 @@
+"""What a search may try: reading and checking ``param_distributions``."""
