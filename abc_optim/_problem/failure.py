@@ -1,4 +1,4 @@
-"""An exception from the user's function, in a form that survives the trip from a worker."""
+"""An exception from the user's function, in a form that a worker can always send back."""
 
 import traceback
 from collections.abc import Callable
@@ -10,11 +10,17 @@ import cloudpickle
 
 
 class WorkerTraceback(Exception):
-    """Stands in as the cause of an exception whose own traceback stayed in another process."""
+    """The text of a traceback from another process. It is set as the cause of the exception."""
 
 
 @dataclass(frozen=True)
 class Failure:
+    """The exception of a failed evaluation, and whether it ends the run.
+
+    Many exceptions cannot be pickled as they are. A Failure always can, and keeps as much of the
+    exception's class, attributes and traceback as possible.
+    """
+
     error: BaseException
     is_fatal: bool
 
@@ -24,7 +30,7 @@ class Failure:
 
 
 class _Parts:
-    """Pickles an exception without calling its __init__, and without what cannot be pickled."""
+    """Those parts of an exception that can be pickled. They are put together without __init__."""
 
     def __init__(self, error: BaseException) -> None:
         args: list[object]
@@ -71,5 +77,5 @@ def _arrive(packed: bytes, text: str, is_fatal: bool) -> Failure:
         error = cloudpickle.loads(packed)
     except Exception:  # its class may be in a module that only the worker has
         error = RuntimeError(text.splitlines()[-1])
-    object.__setattr__(error, "__cause__", WorkerTraceback(f"\n{text}"))  # it may be frozen
+    object.__setattr__(error, "__cause__", WorkerTraceback(f"\n{text}"))  # even if it is frozen
     return Failure(error, is_fatal)

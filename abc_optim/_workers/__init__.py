@@ -1,4 +1,4 @@
-"""Where points are evaluated: here, in a pool, through a map, or on a Dask cluster.
+"""Where points are evaluated: in the caller's thread, in a pool, through a map, or on Dask.
 
 joblib and Dask are slow to import, so they are imported only where they are used.
 """
@@ -29,7 +29,7 @@ def is_serial(workers: object) -> bool:
 
 
 def check_timeout(timeout: object) -> float | None:
-    """Return seconds, or None for no limit."""
+    """Check the `timeout` argument, and return it in seconds, or None for no limit."""
     if timeout is None or (seconds := check_real("timeout", timeout, 0)) >= threading.TIMEOUT_MAX:
         return None
     if seconds == 0:
@@ -38,7 +38,7 @@ def check_timeout(timeout: object) -> float | None:
 
 
 def choose_workers(workers: Any, job: Job, timeout: float | None = None) -> Workers:
-    """Check the `workers` argument. Nothing starts or travels until there is a point to send."""
+    """Return the workers that the argument asks for. None starts until a point is submitted."""
     if is_serial(workers):
         if isinstance(job, Evaluator) and job.is_vectorized:
             return Vectorized(job)
@@ -64,14 +64,16 @@ def choose_workers(workers: Any, job: Job, timeout: float | None = None) -> Work
 
 
 def _joblib_workers(n_jobs: int, job: Job, timeout: float | None) -> Workers:
-    """Follow `joblib.parallel_config`."""
+    """Return the workers for a number, of the kind that `joblib.parallel_config` has chosen."""
     import joblib
 
     backend = joblib.parallel.get_active_backend()[0]
     if _is_compiled(job):
         backend = joblib.parallel.ThreadingBackend()
     if type(backend).__name__ == "DaskDistributedBackend":
-        return choose_workers(backend.client, job, timeout)
+        from .dask import DaskWorkers
+
+        return DaskWorkers(job, timeout, backend.client, backend.submit_kwargs)
     if (size := backend.effective_n_jobs(n_jobs)) == 1:
         return choose_workers(1, job, timeout)
     if isinstance(backend, joblib.parallel.ThreadingBackend):
@@ -89,5 +91,5 @@ def _joblib_workers(n_jobs: int, job: Job, timeout: float | None) -> Workers:
 
 
 def _is_compiled(job: Job) -> bool:
-    """A LowLevelCallable cannot be pickled, and needs no GIL."""
+    """Tell whether it is a LowLevelCallable, which cannot be pickled but runs well in threads."""
     return isinstance(job, Evaluator) and isinstance(job.func, CompiledObjective)

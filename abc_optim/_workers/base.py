@@ -1,29 +1,36 @@
-"""What every kind of workers does, and the two kinds that stay in this thread."""
+"""The interface of all workers, and the two kinds that evaluate in the caller's thread."""
 
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
-from .._core.request import Request
+from .._core.request import Outcome, Request
 from .._problem.evaluation import Evaluator
-from .job import Job, evaluate_or_abandon
+from .job import Job, RemoteJob
 
-_Future = TypeVar("_Future")
-POLL_SECONDS = 0.1  # how late a caller may notice its deadline, or on Windows a Ctrl-C
+_Item = TypeVar("_Item")
+# The longest that `wait` blocks, so that a caller notices its deadline, and on Windows a Ctrl-C.
+POLL_SECONDS = 0.1
 
 
 class Workers:
-    """A subclass writes `wait`, which takes requests from `_queue` and gives them outcomes."""
+    """Something that evaluates a job's points: `submit` requests, then `wait` while it `is_busy`.
 
-    takes_single_points = True  # or else `wait` evaluates all that is queued before it takes more
-    is_in_process = False  # so that a point can kill this process
+    A subclass writes `wait`, which takes requests from `_queue` and gives them outcomes.
+    """
+
+    takes_single_points = True  # if not, it must finish a whole batch before it takes more
+    is_in_process = False  # if so, a point that crashes kills the caller's process
 
     def __init__(self, job: Job, timeout: float | None = None) -> None:
         self.job, self.timeout = job, timeout
-        self.on_start: Callable[[list[Request]], None] | None = None  # if `is_in_process`
+        # Hears of requests just before they start in this process, so that a checkpoint can tell
+        # later which of them may have killed it.
+        self.on_start: Callable[[list[Request]], None] | None = None
         self._queue: deque[Request] = deque()
 
     @property
@@ -33,7 +40,7 @@ class Workers:
 
     @property
     def is_busy(self) -> bool:
-        """Whether `wait` may return more."""
+        """Whether any request is still queued or under way."""
         return bool(self._queue)
 
     @property
@@ -45,7 +52,10 @@ class Workers:
         self._queue.extend(requests)
 
     def wait(self) -> list[Request]:
-        """Return requests that have finished, perhaps none. Those past their deadline never do."""
+        """Wait a moment, and return the requests that have finished, perhaps none.
+
+        A request whose deadline passes before it starts is dropped, and is never returned.
+        """
         raise NotImplementedError
 
     def cancel(self) -> None:
@@ -72,18 +82,27 @@ class Workers:
 
 
 class Serial(Workers):
+    """The caller's own thread, which evaluates one point at a time."""
+
     is_in_process = True
+
+    def __init__(self, job: Job, timeout: float | None = None) -> None:
+        super().__init__(job, timeout)
+        self._evaluate: Callable[..., Outcome] = (
+            partial(RemoteJob(job).evaluate, timeout=timeout) if timeout else job.evaluate
+        )
 
     def wait(self) -> list[Request]:
         [request] = requests = self._take(1) if self.on_start else [self._queue.popleft()]
         if time.time() >= request.deadline:
             return []
-        point, purpose = request.point, request.purpose
-        request.outcome = evaluate_or_abandon(self.job, point, purpose, self.timeout)
+        request.outcome = self._evaluate(request.point, request.purpose)
         return requests
 
 
 class Vectorized(Workers):
+    """The caller's own thread, which evaluates a batch in one call of a vectorized function."""
+
     job: Evaluator
     takes_single_points, is_in_process = False, True
 
@@ -96,10 +115,10 @@ class Vectorized(Workers):
         return requests
 
 
-def take_finished(finished: "SimpleQueue[_Future]") -> list[_Future]:
-    """Return all the futures in a queue, after a short wait for the first."""
-    futures: list[_Future] = []
+def take_finished(finished: "SimpleQueue[_Item]") -> list[_Item]:
+    """Return all the items in a queue, after a short wait for the first."""
+    items: list[_Item] = []
     with suppress(Empty):
         while True:
-            futures.append(finished.get(block=not futures, timeout=POLL_SECONDS))
-    return futures
+            items.append(finished.get(block=not items, timeout=POLL_SECONDS))
+    return items

@@ -12,10 +12,11 @@ from .processes import ProcessWorkers
 
 
 class SuspectProcesses(ProcessWorkers):
-    """Only a value, a hang or a crash in one of these is final.
+    """Processes that try suspects: points that were under way when a process died.
 
-    An error may come of the new process itself, which lacks the state of the usual worker. So a
-    request that ends in one comes back without an outcome.
+    A value, a timeout or a crash here is final. An exception is not, because it may only mean that
+    the new process lacks the state of the usual worker. Such a request is returned without an
+    outcome, for the usual worker to evaluate.
     """
 
     def __init__(self, job: Job, timeout: float | None, suspects: list[Request], size: int) -> None:
@@ -47,9 +48,10 @@ class SuspectProcesses(ProcessWorkers):
 
 
 class IsolatingWorkers(Workers):
-    """Evaluates suspects in processes of their own, while the usual workers wait.
+    """A wrapper that keeps a point which kills its process from ending the run.
 
-    A pool of processes that one point has broken is replaced by processes of our own.
+    It evaluates suspects in processes of their own, while the usual workers wait. If the usual
+    workers are an executor that a crash has broken, it replaces them with processes of our own.
     """
 
     def __init__(self, usual: Workers, is_suspect: Callable[[Request], bool] | None = None) -> None:
@@ -57,7 +59,7 @@ class IsolatingWorkers(Workers):
         self.usual, self._is_suspect = usual, is_suspect
         self.takes_single_points = usual.takes_single_points
         self._apart: SuspectProcesses | None = None
-        self._submitted: dict[Request, None] = {}  # to the usual workers, and not returned
+        self._submitted: dict[Request, None] = {}  # those that the usual workers still have
 
     @property
     def width(self) -> int:
@@ -121,7 +123,7 @@ class IsolatingWorkers(Workers):
         return requests
 
     def _replace_pool(self) -> list[Request]:
-        """Return the requests that finished before the pool broke."""
+        """Move the unfinished requests to processes of our own, and return the finished ones."""
         warnings.warn(
             "A process of the executor died, which breaks the whole executor. The run goes on as "
             f"with workers={self.width}, in new processes that lack the executor's initializer.",

@@ -25,7 +25,10 @@ Mapper: TypeAlias = Callable[..., Iterable[Any]]
 
 
 class MapWorkers(Workers):
-    """Evaluates a batch at a time, whose requests share their purpose and their deadline."""
+    """A map, which evaluates a batch at a time. A batch has one purpose and one deadline.
+
+    With `by_value`, the job's functions are sent whole, and never as names to be imported.
+    """
 
     takes_single_points = False
 
@@ -34,7 +37,7 @@ class MapWorkers(Workers):
     ) -> None:
         super().__init__(job, timeout)
         self._mapper, self._payload, self._size = mapper, Payload(job, timeout, by_value), size
-        self._is_plain = False  # its replies are numbers alone
+        self._is_plain = False  # whether the map turns our replies into plain numbers
         self._has_replied = False
         self._batch: Iterator[Request] | None = None
 
@@ -69,7 +72,7 @@ class MapWorkers(Workers):
         """Yield the requests that started in time, with their replies."""
         attempt = 1
         while requests:
-            # A plain map cannot pass on that a worker lacks the payload.
+            # A map of plain numbers cannot report that a worker lacks the job, so it always goes.
             encloses = attempt > 1 or self._is_plain or not self._has_replied
             task = self._payload.task(purpose, requests[0].deadline, encloses)
             try:
@@ -93,16 +96,18 @@ class MapWorkers(Workers):
 
 
 class UserMapWorkers(MapWorkers):
-    """SciPy lets a map turn its results into plain numbers, or work them out itself.
+    """A map that the user gave as `workers`.
 
-    Such a map drops whatever else a reply holds, so for it the constraints are evaluated here.
+    SciPy lets such a map turn its results into plain numbers, or work them out itself. That drops
+    the constraints' values from a reply, so they are then evaluated in the caller's process.
     """
 
     job: Evaluator
 
     def __init__(self, job: Job, timeout: float | None, mapper: Mapper) -> None:
         super().__init__(job, timeout, lambda f, rows: mapper(f, np.array(rows)), 1, by_value=False)
-        # Until a reply tells: a plain number would not say where an equality moved its point.
+        # An equality moves its point, and a plain number would not say where to. So with one, the
+        # map is taken to be plain until its first reply shows otherwise.
         self._is_plain = any(each.has_equality for each in self.job.constraints)
         pool = getattr(mapper, "__self__", None)
         self.is_in_process = mapper is map or isinstance(pool, ThreadPoolExecutor | ThreadPool)

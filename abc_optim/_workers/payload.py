@@ -1,7 +1,7 @@
-"""Getting the job to the workers of a pool that offers no way to address them.
+"""Sending the job to the workers of a pool, where we cannot choose which worker gets a task.
 
-A task names its job by a token. A worker keeps the jobs that it has unpacked, and
-sends back a task whose token it does not know; only then does the job travel again.
+A task names its job by a token, and the first tasks carry the job too. A worker keeps the jobs that
+it has unpickled. If it does not know a token it says so, and only then is the job sent again.
 """
 
 import pickle
@@ -16,13 +16,13 @@ import cloudpickle
 
 from .._core.request import Outcome, Purpose
 from .._problem.failure import Failure
-from .job import Job, evaluate_or_abandon, sending
+from .job import Job, RemoteJob, sending
 
-_KEPT_PER_WORKER = 2  # a worker never hears that a run has ended
-_MAX_ATTEMPTS = 3  # for one point: bare, by name, by value
+_KEPT_PER_WORKER = 2  # jobs; a limit is needed because a worker never hears that a run has ended
+_MAX_ATTEMPTS = 3  # for one point: without the job, with its functions by name, and by value
 
-_at_home: dict[str, Job] = {}  # of this process's own runs, which threads share
-_unpacked: dict[str, Job] = {}
+_at_home: dict[str, RemoteJob] = {}  # the jobs of this process's own runs, which threads share
+_unpacked: dict[str, RemoteJob] = {}  # the jobs that this process has received as a worker
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,16 @@ class CacheMiss:
 
 
 class Value(float):
-    """A number, as SciPy's map-like callables expect, with the outcome if there is more to it."""
+    """A worker's usual reply. It is a number, as a map that was written for SciPy expects.
+
+    It carries the whole outcome only if the number does not say everything.
+    """
 
     outcome: Outcome | None = None
     duration = 0.0
 
 
-# An outcome on its own is fatal, and None means that the evaluation did not start.
+# A bare Outcome has an error that ends the run. None means that the deadline had passed.
 Reply: TypeAlias = Value | Outcome | CacheMiss | None
 
 
@@ -49,9 +52,9 @@ def read_reply(reply: Value | Outcome, point: Any) -> Outcome:
     return reply.outcome or Outcome(point, float(reply), called=True, duration=reply.duration)
 
 
-def pack(job: Job) -> bytes:
-    with sending(job):
-        return bytes(cloudpickle.dumps(job))
+def pack(remote: RemoteJob) -> bytes:
+    with sending(remote.job):
+        return bytes(cloudpickle.dumps(remote))
 
 
 class Payload:
@@ -59,7 +62,7 @@ class Payload:
 
     def __init__(self, job: Job, timeout: float | None, by_value: bool) -> None:
         self.token = uuid.uuid4().hex
-        self._job, self._timeout, self._by_value = job, timeout, by_value
+        self._job, self._timeout, self._by_value = RemoteJob(job), timeout, by_value
         self._packed: bytes | None = None
 
     def task(self, purpose: Purpose, deadline: float, enclosed: bool) -> "Task":
@@ -76,7 +79,7 @@ class Payload:
         return self._packed
 
     def repack(self, failure: Failure | None, attempt: int) -> None:
-        """Answer a worker that could not unpack this: it may not know a function by its name."""
+        """Send functions by value from now on, if a worker has failed to find one by its name."""
         if failure is None:
             return
         if attempt >= _MAX_ATTEMPTS:
@@ -99,7 +102,7 @@ class Task:
     purpose: Purpose
     deadline: float
     timeout: float | None
-    payload: Any  # a Payload here, its bytes on arrival, or None
+    payload: Any  # a Payload, which turns into its bytes when the task is pickled; or None
 
     def __call__(self, point: Any) -> Reply:
         if time.time() >= self.deadline:
@@ -110,9 +113,9 @@ class Task:
             return CacheMiss(Failure(error, is_fatal=True))
         if job is None:
             return CacheMiss()
-        outcome = evaluate_or_abandon(job, point, self.purpose, self.timeout)
+        outcome = job.evaluate(point, self.purpose, self.timeout)
         if outcome.is_fatal:
-            self.deadline = 0  # spares the other points that this copy of the task is given
+            self.deadline = 0  # the run is ending, so skip the other points of this chunk
             return outcome
         value = Value(outcome.value)
         value.duration = outcome.duration
@@ -120,10 +123,10 @@ class Task:
             value.outcome = outcome
         return value
 
-    def _unpack(self) -> Job | None:
+    def _unpack(self) -> RemoteJob | None:
         if self.payload is None:
             return None
-        job: Job = pickle.loads(self.payload)
+        job: RemoteJob = pickle.loads(self.payload)
         for token in list(_unpacked)[: 1 - _KEPT_PER_WORKER]:
             _unpacked.pop(token, None)
         _unpacked[self.token] = job

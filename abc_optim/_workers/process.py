@@ -1,6 +1,7 @@
 """One worker process, which can be killed with all that it started."""
 
 import faulthandler
+import io
 import math
 import multiprocessing
 import os
@@ -8,10 +9,11 @@ import pickle
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+import threading
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from multiprocessing.connection import Connection
 from multiprocessing.util import Finalize
-from time import monotonic
+from time import monotonic, time
 from typing import Any
 
 import cloudpickle
@@ -20,29 +22,34 @@ import psutil
 from .._core.request import Request
 from .._problem.failure import Failure
 from .parcel import Parcel
+from .staleness import was_edited
 
 _EXIT_SECONDS = 1.0  # for an idle process to close its files, or a dying one to give its exit code
+_STARTING = threading.Lock()
 
 
 class WorkerProcess:
-    """Replies once when it has started, and then to each parcel and to each point.
+    """The caller's handle on one worker process, which runs `_serve`.
 
-    A timed point gets an earlier reply too, once it is unpickled, which may take an import. None
-    gets no reply, and makes the process forget its job.
+    The process replies once when it has started, and then once to each parcel and each point. A
+    point with a timeout gets an earlier reply too, when it has been unpickled, so that the time of
+    an import does not count. The message None makes the process forget its job, and gets no reply.
     """
 
     def __init__(self, env: dict[str, str]) -> None:
         from joblib.externals.loky.backend import get_context
 
+        _fill_standard_descriptors()
         context = get_context("loky")
         self.connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=[theirs], env=env)
+        args = theirs, multiprocessing.get_start_method(allow_none=True), time()
+        self._process = context.Process(target=_serve, args=args, env=env)
         with theirs:
             _start(self._process)
         self._n_owed = 1  # replies
-        self.has_job = False
+        self.has_job = self.is_reused = False
         self.request: Request | None = None
-        self.started_at = math.inf  # a timed request, by time.monotonic
+        self.started_at = math.inf  # when a point with a timeout started, by time.monotonic
         # At Python's exit these run by priority, before multiprocessing waits for its children.
         self.hang_up = Finalize(self, self.connection.close, exitpriority=2)
         self._end = Finalize(self, _end, [self._process, _guard(self._process.pid)], exitpriority=1)
@@ -54,18 +61,18 @@ class WorkerProcess:
     def is_alive(self) -> bool:
         return bool(self._process.is_alive())
 
-    def send(self, message: object) -> None:
-        pickled = cloudpickle.dumps(message)
-        self._n_owed += message is not None
-        with suppress(ConnectionError):  # `receive` reports its death
-            self.connection.send_bytes(pickled)
+    def give_job(self, parcel: Parcel) -> None:
+        self._send(parcel)
+        with suppress(ConnectionError):
+            parcel.send_file(self.connection)
+        self.has_job = True
 
     def forget_job(self) -> None:
-        self.send(None)
-        self.has_job = False
+        self._send(None)
+        self.has_job, self.is_reused = False, True
 
     def begin(self, request: Request, is_timed: bool) -> None:
-        self.send((request.point, request.purpose, is_timed))
+        self._send((request.point, request.purpose, is_timed))
         self.request = request
         self._n_owed += is_timed
 
@@ -94,6 +101,12 @@ class WorkerProcess:
         self.hang_up()
         self._end()
 
+    def _send(self, message: object) -> None:
+        pickled = cloudpickle.dumps(message)
+        self._n_owed += message is not None
+        with suppress(ConnectionError):  # the process has died, which `receive` will report
+            self.connection.send_bytes(pickled)
+
 
 def end_all(processes: list[WorkerProcess]) -> None:
     for process in processes:  # so that the idle ones exit side by side
@@ -103,25 +116,37 @@ def end_all(processes: list[WorkerProcess]) -> None:
         process.end()
 
 
+def _fill_standard_descriptors() -> None:
+    """Open any of descriptors 0 to 2 that is closed, or a worker might print into its own pipe."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+
+
 def _start(process: Any) -> None:
-    """A daemon, such as a Dask worker, may have no children, lest they outlive it. Ours do not."""
     parent = multiprocessing.current_process()
-    was_daemon, parent.daemon = parent.daemon, False
-    try:
+    with _STARTING, ExitStack() as stack:
+        # A daemon, such as a Dask worker, is refused children because they might outlive it.
+        # Ours do not, so the parent stops being a daemon for a moment.
+        stack.callback(setattr, parent, "daemon", parent.daemon)
+        parent.daemon = False
+        # loky flushes both streams, and a program without a console has none.
+        if sys.stdout is None:
+            stack.enter_context(redirect_stdout(io.StringIO()))
+        if sys.stderr is None:
+            stack.enter_context(redirect_stderr(io.StringIO()))
         process.start()
-    finally:
-        parent.daemon = was_daemon
 
 
 def _guard(leader: int) -> "subprocess.Popen[bytes] | None":
-    """Start a shell that kills a process group when it reads a line, or when this process dies.
+    """Start a small program that kills a process group when it is told to, or when we die.
 
     A thread in the worker would not do: a simulator that hangs may hold the GIL.
     """
     if os.name != "posix":
         return None
     return subprocess.Popen(
-        ["/bin/sh", "-c", f"read line; kill -s KILL -- -{leader}"],
+        [sys.executable, "-S", "-c", f"import os; os.read(0, 1); os.killpg({leader}, 9)"],
         stdin=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
@@ -131,24 +156,29 @@ def _guard(leader: int) -> "subprocess.Popen[bytes] | None":
 def _end(process: Any, guard: "subprocess.Popen[bytes] | None") -> None:
     process.join(_EXIT_SECONDS)
     _kill_tree(process)
-    if guard:  # for the orphans of a process that crashed
+    if guard:  # it kills the programs that a crashed process has left behind
         guard.communicate(b"\n")
 
 
 def _kill_tree(process: Any) -> None:
     if process.is_alive():
         root = psutil.Process(process.pid)
-        for member in [root, *root.children(recursive=True)]:  # whatever their group
+        for member in [root, *root.children(recursive=True)]:  # even those in another group
             with suppress(psutil.Error):
                 member.kill()
         process.join()
 
 
-def _serve(connection: Connection) -> None:
+def _serve(connection: Connection, start_method: str | None, started_at: float) -> None:
+    """Answer the caller's messages until it hangs up. This is a worker's main function."""
     if os.name == "posix":
         os.setsid()  # a group of its own, which the terminal's Ctrl-C does not reach
-    faulthandler.enable()
+    if sys.stderr:
+        faulthandler.enable()
+    # loky has made itself the default, which a process that the user's code starts would not know.
+    multiprocessing.set_start_method(start_method, force=True)
     job: Any = None
+    is_reused = False
     with suppress(EOFError, ConnectionError):
         connection.send(None)
         while True:
@@ -156,15 +186,18 @@ def _serve(connection: Connection) -> None:
             try:
                 match message := pickle.loads(message):
                     case None:
-                        job = None
+                        job, is_reused = None, True
                         continue
+                    case Parcel() if is_reused and was_edited(started_at):
+                        return  # the caller starts a new process, which imports the new code
                     case Parcel():
-                        job = message.open()
+                        job = message.open(connection)
                     case point, purpose, is_timed:
                         if is_timed:
                             connection.send(None)
                         reply = job.evaluate(point, purpose)
             except Exception as error:
                 reply = Failure(error, is_fatal=True)
-            sys.stdout.flush()  # or a later kill would lose what was printed
+            if sys.stdout:
+                sys.stdout.flush()  # or a later kill would lose what was printed
             connection.send_bytes(cloudpickle.dumps(reply))

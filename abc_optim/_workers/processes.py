@@ -1,7 +1,7 @@
-"""``workers=n``: processes of our own, each with one point at a time, so that a hang or a crash
-costs that point alone. They take lambdas, closures and notebook functions."""
+"""The workers of ``workers=n``: processes that we start ourselves, and so can kill."""
 
 import os
+import sys
 import time
 from multiprocessing.connection import wait
 
@@ -9,13 +9,20 @@ from .._core.request import Request
 from .._problem.failure import Failure
 from .base import POLL_SECONDS, Workers
 from .idle import keep, take_kept
-from .job import Job, crashed, sending, timed_out
+from .job import Job, RemoteJob, crashed, sending, timed_out
 from .parcel import Parcel
 from .process import WorkerProcess, end_all
 
+# Windows can wait for 63 handles at once, and Python needs a few of them.
+_MOST_HANDLES = 60 if sys.platform == "win32" else sys.maxsize
+_TURN_SECONDS = 0.001  # for which each group of handles is waited for, if there are several
+
 
 class ProcessWorkers(Workers):
-    """`n_threads` is each process's limit on BLAS and OpenMP threads; by default, its share."""
+    """Processes that each have one point at a time, so a hang or a crash costs that point alone.
+
+    `n_threads` limits each one's BLAS and OpenMP threads. By default they share the cores equally.
+    """
 
     def __init__(
         self, job: Job, timeout: float | None, size: int, n_threads: int | None = None
@@ -23,6 +30,7 @@ class ProcessWorkers(Workers):
         super().__init__(job, timeout)
         self._size, self._env = size, _thread_limits(size, n_threads)
         self._processes: list[WorkerProcess] = []
+        self._remote = RemoteJob(job)
         self._parcel: Parcel | None = None
         self._has_begun = False
 
@@ -40,11 +48,10 @@ class ProcessWorkers(Workers):
 
     def wait(self) -> list[Request]:
         if self._queue:
-            self._start_missing()
-            self._hand_out()
+            self._hand_out(self._start_missing())
         if not self.is_busy:
             return []
-        ready = wait([each.connection for each in self._processes], self._seconds_to_wait())
+        ready = self._wait_for_replies()
         answered = (self._look_at(each, each.connection in ready) for each in list(self._processes))
         return list(filter(None, answered))
 
@@ -61,23 +68,31 @@ class ProcessWorkers(Workers):
             keep(self._processes, self._env)
         self._processes, self._parcel = [], None
 
-    def _start_missing(self) -> None:
+    def _start_missing(self) -> Parcel:
+        """Start the processes that are lacking, and return the parcel to give them."""
         if self._parcel is None:
-            self._parcel = Parcel(self.job)
+            self._parcel = Parcel(self._remote)
             self._processes = take_kept(self._size, self._env)
         while len(self._processes) < self._size:
             self._processes.append(WorkerProcess(self._env))
+        return self._parcel
 
-    def _hand_out(self) -> None:
+    def _hand_out(self, parcel: Parcel) -> None:
         for process in self._processes:
             while self._queue and process.is_idle:
                 if not process.has_job:
-                    process.send(self._parcel)
-                    process.has_job = True
+                    process.give_job(parcel)
                 elif time.time() < (request := self._queue.popleft()).deadline:
                     with sending(self.job):
                         process.begin(request, is_timed=self.timeout is not None)
                     self._has_begun = True
+
+    def _wait_for_replies(self) -> list[object]:
+        """Wait a moment, and return the connections that have something to read."""
+        pipes = [each.connection for each in self._processes]
+        groups = [pipes[k : k + _MOST_HANDLES] for k in range(0, len(pipes), _MOST_HANDLES)]
+        seconds = self._seconds_to_wait() if len(groups) == 1 else _TURN_SECONDS
+        return [pipe for group in groups for pipe in wait(group, seconds)]
 
     def _seconds_to_wait(self) -> float:
         if self.timeout is None:
@@ -86,7 +101,7 @@ class ProcessWorkers(Workers):
         return min(max(earliest + self.timeout - time.monotonic(), 0), POLL_SECONDS)
 
     def _look_at(self, process: WorkerProcess, has_replied: bool) -> Request | None:
-        """Return the process's request, if that has ended in any way."""
+        """Return the process's request if it has finished, timed out or crashed."""
         request = process.request
         try:
             if has_replied:
@@ -101,9 +116,11 @@ class ProcessWorkers(Workers):
         process.end()
         self._processes.remove(process)
         if request is None:
-            if not process.is_idle:
+            # A reused process exits if its code is outdated. The next `wait` replaces it.
+            if not (process.is_idle or process.is_reused):
                 raise RuntimeError(f"A worker process terminated {how} before its first point.")
         elif is_dead:
+            how = f"its process terminated {how}"
             request.outcome = crashed(self.job, request.point, request.purpose, how)
         else:
             request.outcome = timed_out(self.job, request.point, request.purpose, self.timeout)

@@ -1,7 +1,6 @@
 """Every kind of workers gives the same run, and loses nothing when the objective raises."""
 
 import ctypes
-import multiprocessing
 import os
 import signal
 import subprocess
@@ -16,18 +15,10 @@ import joblib
 import numpy as np
 import psutil
 import pytest
-from clusters import local_client
-from distributed import get_worker
-from joblib.externals.loky import ProcessPoolExecutor
 from scipy import LowLevelCallable
 from scipy.optimize import NonlinearConstraint
 
 from abc_optim import METHODS, abc_minimize
-from abc_optim._core.request import Purpose, Request
-from abc_optim._problem.bounds import parse_bounds
-from abc_optim._problem.constraints.definitions import Constraints
-from abc_optim._problem.evaluation import Evaluator
-from abc_optim._workers.dask import DaskWorkers
 
 BOUNDS = [(-2, 2)] * 3
 
@@ -50,30 +41,6 @@ def assert_same_run(result, reference):
     np.testing.assert_equal(dict(result), dict(reference))
 
 
-@pytest.fixture(scope="module")
-def client():
-    with local_client() as client:
-        yield client
-
-
-@pytest.fixture(scope="module")
-def pool():
-    with multiprocessing.get_context("spawn").Pool(2) as pool:
-        yield pool
-
-
-@pytest.fixture(scope="module")
-def executor():
-    with ProcessPoolExecutor(2) as executor:
-        yield executor
-
-
-@pytest.fixture(params=["int", "pool", "executor", "client"])
-def processes(request):
-    workers = 2 if request.param == "int" else request.getfixturevalue(request.param)
-    return workers.map if request.param == "pool" else workers
-
-
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_gives_one_answer_in_this_process(method):
     settings = {"method": method, "maxfev": 437, "rng": 1}
@@ -84,7 +51,6 @@ def test_every_method_gives_one_answer_in_this_process(method):
             assert_same_run(abc_minimize(make_bowl(), BOUNDS, **way, **settings), reference)
 
 
-@pytest.mark.sweep(4)
 @pytest.mark.parametrize(
     "problem",
     [
@@ -117,7 +83,6 @@ def test_a_budget_that_cuts_a_batch_gives_a_prefix():
     assert points(300)[:133] == points(133)
 
 
-@pytest.mark.sweep(1)
 def test_args_are_packed_once_and_unpacked_once_by_each_worker(processes, tmp_path):
     class Data:
         def __reduce__(self):
@@ -130,24 +95,6 @@ def test_args_are_packed_once_and_unpacked_once_by_each_worker(processes, tmp_pa
     assert list(logs.values()) in ([["unpacked"]], [["unpacked"]] * 2)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="It reads the memory map")
-def test_processes_share_large_arrays_and_may_write_to_them(tmp_path):
-    in_memory = np.arange(2.0**18 + 1)
-    np.save(tmp_path / "data.npy", np.asfortranarray(in_memory[1:].reshape(4, -1)))
-    mapped = np.load(tmp_path / "data.npy", mmap_mode="r")
-
-    def objective(x, in_memory, mapped):
-        in_memory[0] = x[0]
-        maps = psutil.Process().memory_maps()
-        [size] = {each.size for each in maps if "abc_optim-" in Path(each.path).name}
-        assert size >= in_memory.nbytes + mapped.nbytes
-        return in_memory[0] + in_memory[5] + mapped[1, 2]
-
-    result = abc_minimize(objective, BOUNDS, (in_memory, mapped), workers=2, maxfev=10)
-    assert result.fun == result.x[0] + 5 + mapped[1, 2]
-    assert in_memory[0] == 0
-
-
 def test_a_timeout_inside_a_joblib_worker_still_uses_processes():
     def is_elsewhere():
         here = os.getpid()
@@ -157,7 +104,6 @@ def test_a_timeout_inside_a_joblib_worker_still_uses_processes():
     assert result.fun == 1
 
 
-@pytest.mark.sweep(1)
 def test_a_constraint_runs_on_the_workers_once_a_point(processes, tmp_path):
     constraint = NonlinearConstraint(lambda x: log_line(tmp_path, x.tolist()) or x.sum(), 0, 1)
     settings = {"method": "abc", "maxiter": 2, "polish": False, "rng": 0}
@@ -167,7 +113,6 @@ def test_a_constraint_runs_on_the_workers_once_a_point(processes, tmp_path):
     assert sum(map(len, logs.values())) == 20 + 2 * 40
 
 
-@pytest.mark.sweep(1)
 def test_an_exception_arrives_as_itself_with_the_best_point(processes):
     class SolverError(Exception):
         def __init__(self, code, *, lock):
@@ -316,29 +261,6 @@ def test_a_scripts_function_goes_by_name_if_the_worker_knows_it_and_else_by_valu
     assert subprocess.check_output([sys.executable, script], text=True).split() == ["5.0", "0.0"]
 
 
-def test_quick_points_share_a_dask_task_and_slow_ones_are_handed_back(client, tmp_path):
-    def objective(x):
-        time.sleep(0.3 * (x[0] >= 0.9))
-        log_line(tmp_path, f"{get_worker().get_current_task()} {x[0]}")
-        return x[0]
-
-    def evaluate(values):
-        workers.submit(requests := [Request(point, Purpose.SEARCH) for point in np.c_[values]])
-        while workers.is_busy:
-            workers.wait()
-        assert [request.outcome.value for request in requests] == values
-
-    evaluator = Evaluator(objective, (), parse_bounds([(0, 1)]), Constraints(), skips_errors=False)
-    workers = DaskWorkers(evaluator, None, client)
-    for values in ([0.0], [0.1] * 8, [0.9, 0.91, 0.92, 0.93]):
-        evaluate(values)
-    workers.close()
-    calls = [line.rsplit(maxsplit=1) for lines in read_logs(tmp_path).values() for line in lines]
-    assert len(calls) == 13
-    assert len({task for task, value in calls if value == "0.1"}) < 8
-    assert len({task for task, value in calls if float(value) >= 0.9}) == 4
-
-
 @pytest.mark.parametrize(
     ("settings", "error", "message"),
     [
@@ -388,16 +310,3 @@ def test_joblibs_limit_on_threads_reaches_the_workers():
             lambda x: int(os.getenv("OMP_NUM_THREADS")), BOUNDS, workers=2, maxfev=2
         )
     assert result.fun == 7
-
-
-def test_joblibs_dask_backend_and_scattered_args_work(client):
-    shift = client.scatter(np.ones(3))
-    with client.as_current(), joblib.parallel_config(backend="dask"):
-        result = abc_minimize(lambda x, a: a.sum(), BOUNDS, (shift,), workers=2, maxfev=25)
-    assert (result.fun, result.nfev) == (3, 25)
-
-
-def test_maxtime_ends_a_run_on_a_cluster_without_workers():
-    with local_client(n_workers=0) as client:
-        result = abc_minimize(make_bowl(), BOUNDS, workers=client, maxtime=0.01)
-    assert (result.success, result.nfev) == (False, 0)

@@ -3,13 +3,11 @@
 import os
 import threading
 import traceback
-import warnings
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, nullcontext
 from time import perf_counter
 from typing import Any, ClassVar, NamedTuple
 
 import joblib
-import sklearn
 from sklearn.base import clone
 
 from ..._core.request import Outcome, Purpose, Status
@@ -45,13 +43,12 @@ class CrossValidation:
     ) -> None:
         self._folds, self._n_candidates, self._timeout = folds, n_candidates, timeout
         self._options = options
-        self._config, self._filters = sklearn.get_config(), list(warnings.filters)
-        self._process, self._thread = os.getpid(), threading.get_ident()
+        self._caller = os.getpid(), threading.get_ident()
 
     def evaluate(self, point: Fit, purpose: Purpose) -> Outcome:
         started, (train, test) = perf_counter(), self._folds[point.fold]
         try:
-            with self._as_at_home():
+            with self._nested_parallelism():
                 result = _fit_fold(
                     train=train,
                     test=test,
@@ -61,7 +58,7 @@ class CrossValidation:
                     **point.hooks,
                     **self._options,
                 )
-        except Exception as error:
+        except BaseException as error:
             return Outcome(None, status=Status.FAILED, failure=Failure(error, is_fatal=True))
         outcome = Outcome(None, duration=perf_counter() - started)
         outcome.detail = result
@@ -86,17 +83,10 @@ class CrossValidation:
         outcome.detail = _with_plain_scores(result, self._options)
         return outcome
 
-    def _as_at_home(self) -> ExitStack:
-        """Bring the caller's settings to a worker, as scikit-learn's own Parallel does."""
-        stack, is_other_process = ExitStack(), os.getpid() != self._process
-        if is_other_process or threading.get_ident() != self._thread:
-            stack.enter_context(sklearn.config_context(**self._config))
-            # Or an estimator's own n_jobs would start processes in every worker.
-            stack.enter_context(joblib.parallel_config(backend="threading"))
-        if is_other_process:
-            stack.enter_context(warnings.catch_warnings())
-            warnings.filters = self._filters.copy()
-        return stack
+    def _nested_parallelism(self) -> AbstractContextManager[Any]:
+        """On a worker, make an estimator's own n_jobs start threads and not yet more processes."""
+        is_on_worker = (os.getpid(), threading.get_ident()) != self._caller
+        return joblib.parallel_config(backend="threading") if is_on_worker else nullcontext()
 
 
 class _ErrorScore(float):
