@@ -17,15 +17,15 @@ cdef enum:
     COLONY_ID = 0
     REPEAT_ID = -1
 
-# Earlier cycles are shorter, each half the next, because one descent can solve a problem within
-# a full cycle and a callback should see that happen.
+# Each cycle before this one is half as long as the next. One descent can solve a problem within a
+# full cycle, and a callback should get to see its progress.
 cdef long long FULL_FROM_CYCLE = 12  # fitted on SciPy's tests of differential_evolution
-# Fitted on CPU time.
-cdef long long LINE_UPS = 8  # while each worker takes one point
+# Fitted on CPU time: how often the line is put in order while each worker takes one point.
+cdef long long LINE_UPS = 8
 
 
 cdef class Incumbent(Stateful):
-    """The best position offered so far."""
+    """The best position among those offered so far, with its score."""
 
     cdef public:
         double[::1] coordinates
@@ -37,7 +37,7 @@ cdef class Incumbent(Stateful):
         self.value, self.violation = NAN, INFINITY
 
     cdef bint offer(self, const double* position, Score score) noexcept nogil:
-        """Tell whether it is the best."""
+        """Keep the position if it is the best so far, and tell whether it is."""
         cdef bint is_best = not self.n_offers or is_better(score, Score(self.value, self.violation))
         if is_best:
             memcpy(&self.coordinates[0], position, self.coordinates.shape[0] * sizeof(double))
@@ -59,7 +59,10 @@ cdef class Incumbent(Stateful):
         return np.array(self.coordinates)
 
     def is_near(self, Incumbent other, double relative, const double[:, ::1] limits):
-        """Tell whether each coordinate agrees to this share of its size, clipped to limits."""
+        """Tell whether the two positions agree in each coordinate, to within a relative error.
+
+        The error is relative to the coordinate's size, which is kept between the rows of `limits`.
+        """
         cdef Py_ssize_t j
         cdef double x, size
         for j in range(self.coordinates.shape[0]):
@@ -71,14 +74,15 @@ cdef class Incumbent(Stateful):
 
 
 cdef class Restart(Stateful):
-    """One search, from its start until it finishes or is stopped."""
+    """One run of a search, from its start until it finishes or is stopped."""
 
     cdef public:
         Search search
         Incumbent incumbent
         object strategy
-        long long id, n_uncharged  # proposals that its strategy has yet to be charged for
-        bint is_independent  # of what the portfolio had found before
+        # `n_uncharged` counts proposals that are not yet charged to the strategy's share.
+        long long id, n_uncharged
+        bint is_independent  # it starts without using what the portfolio has found
 
     def __init__(self, Search search, Incumbent incumbent, bint is_independent=False):
         self.search, self.incumbent, self.is_independent = search, incumbent, is_independent
@@ -89,22 +93,26 @@ cdef class Restart(Stateful):
 
 
 cdef class Scheduler(Search):
-    """Runs the restarts that a subclass enrols. Tickets carry their ids, so results find them.
+    """A search that shares its proposals among restarts, which a subclass chooses and enrols.
 
-    Until a caller forces a proposal, they take turns: `next_turn` sets the one that is `active`.
-    A cycle ends at its first pause after `cycle_length` proposals.
+    Each ticket carries the id of its restart, so that a result goes back to the one that asked.
 
-    From then on they run at once. `line_up` sets the `line`, of which the first that has a point
-    proposes it, and `lengthen_line` is called if all wait. Cycles do not wait for a pause.
+    At first the restarts take turns, and `next_turn` sets the one that is `active`. After
+    `cycle_length` proposals, a cycle ends as soon as the active search pauses.
 
-    Cycle 0 is the colony's first population. With `open_early`, and a caller who takes one point
-    at a time, turns begin at the first finite, feasible value. The colony then evaluates the rest
-    in its own turns, and until it has, the points of cycle 0 stand in for them.
+    A caller who forces a proposal has idle workers, so from then on the restarts run at once.
+    `line_up` puts them in order of priority in `line`, and the first that has a point proposes it.
+    If all are waiting for results, `lengthen_line` adds another. Cycles then end without a pause.
+
+    Cycle 0 evaluates the colony's first population. `open_early` shortens that for a caller who
+    takes one point at a time: turns begin at the first finite, feasible value. The colony evaluates
+    the rest of its population in its own turns. Until it has, `population` fills the gaps with the
+    other restarts' first points.
     """
 
     cdef public:
         Search colony
-        Restart colony_restart, active, finder  # the last one found the best position
+        Restart colony_restart, active, finder  # `finder` found the best position
         Incumbent best
         long long cycle_length, until_cycle_end, until_line_up  # in proposals
         bint is_between_cycles, has_finished, is_concurrent
@@ -112,10 +120,10 @@ cdef class Scheduler(Search):
         list line
         long long last_id
         Width width
-        Incumbent repeated  # the position that is evaluated a second time, with its first score
+        Incumbent repeated  # a position to evaluate again as a test for noise, with its first score
         bint is_repeat_due
         bint may_open, is_opening
-        double[:, ::1] first_rows  # a position, its value and its violation in each
+        double[:, ::1] first_rows  # each row is a position, its value and its violation
         Py_ssize_t n_first_rows, n_first_proposals
 
     def __init__(self, Search colony, Py_ssize_t dim, long long cycle_length):
@@ -130,14 +138,15 @@ cdef class Scheduler(Search):
         self.first_rows = np.empty((n_sources, self.first_rows.shape[1]))
 
     def next_turn(self):
-        """Called at the start of each cycle, and when the active search has finished."""
+        """Set `active`. This is called when a cycle starts, and when a search has finished."""
         raise NotImplementedError
 
     def line_up(self):
+        """Put the restarts that may propose into `line`, in order of priority."""
         raise NotImplementedError
 
     def lengthen_line(self):
-        """Add a restart that has a point to propose."""
+        """Append to the line a restart that has a point to propose."""
         raise NotImplementedError
 
     def end(self, Restart restart):
@@ -145,11 +154,11 @@ cdef class Scheduler(Search):
         raise NotImplementedError
 
     def repeat_best(self):
-        """Propose the best position again, outside every turn and cycle, so as to change none."""
+        """Propose the best position again. That is part of no turn or cycle, so it alters none."""
         self.repeated, self.is_repeat_due = self.best.successor(), True
 
     def take_repeat(self, double change):
-        """Take the difference between the two values."""
+        """Take the second value at the repeated position, minus the first."""
         raise NotImplementedError
 
     def share_outcome(self, outcome, Restart owner):
@@ -292,7 +301,7 @@ cdef class Scheduler(Search):
 
     cdef int observe_repeat(self, const double* position, Score score) except -1 with gil:
         cdef Py_ssize_t size = self.repeated.coordinates.shape[0] * sizeof(double)
-        if memcmp(position, &self.repeated.coordinates[0], size) == 0:  # and not moved
+        if memcmp(position, &self.repeated.coordinates[0], size) == 0:  # or the caller moved it
             self.take_repeat(score.value - self.repeated.value)
         return 0
 
@@ -310,7 +319,9 @@ cdef class Scheduler(Search):
         cdef bint is_best = self.best.offer(position, score)
         if id != COLONY_ID and self.n_first_rows < self.first_rows.shape[0]:
             self.keep_first_row(position, score)
-        if restart is None:  # its many late results would crowd the colony into one place
+        # A retired restart may have many late results. They lie close together, so the colony would
+        # lose its spread if it adopted them all.
+        if restart is None:
             return self.colony.adopt(position, score, outcome) if is_best else 0
         if is_best:
             self.finder = restart

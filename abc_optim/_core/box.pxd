@@ -5,17 +5,17 @@ from .state cimport Stateful
 
 @cython.final
 cdef class Box(Stateful):
-    # A *point* has every variable, as the objective sees it. A *position* has only the free
-    # ones, with integers relaxed to reals; searches work on positions.
+    # A *point* has every variable, as the objective sees it. A *position* has only the free ones,
+    # and its integers are not yet rounded. Searches work on positions.
     cdef public:
         Py_ssize_t n_variables
-        object lower, upper, integrality    # of points, as arrays
-        Py_ssize_t dim
-        double[::1] free_lower, free_upper  # of positions
-        Py_ssize_t[::1] free                # the variable behind each coordinate of a position
-        unsigned char[::1] is_integer       # of positions
-        double[::1] template                # a point with the fixed variables filled in
-        bint is_plain                       # positions are points
+        object lower, upper, integrality  # arrays, with an entry for each variable
+        Py_ssize_t dim  # the number of coordinates of a position
+        double[::1] free_lower, free_upper  # the bounds of a position
+        Py_ssize_t[::1] free  # the variable behind each coordinate of a position
+        unsigned char[::1] is_integer  # for each coordinate of a position
+        double[::1] template  # a point with the fixed variables filled in
+        bint is_plain  # no variable is fixed or an integer, so a position is its point
 
     cdef inline double clip(self, Py_ssize_t j, double x) noexcept nogil:
         # Written so that NaN, from an overflow, lands on a bound too.

@@ -9,15 +9,18 @@ from libc.string cimport memcpy
 
 @cython.final
 cdef class Box(Stateful):
-    """Expects finite, ordered bounds, which are whole numbers for integer variables."""
+    """The bounds of a problem, which convert between points and positions.
+
+    The bounds must be finite and in order, and whole numbers for an integer variable.
+    """
 
     def __init__(self, lower, upper, integrality):
         self.lower, self.upper, self.integrality = lower, upper, integrality
         free = np.flatnonzero(lower < upper)
         is_integer = integrality[free]
-        if not len(free):  # searches need a coordinate, even one with no room
+        if not len(free):  # a search needs one coordinate, even if it cannot move
             free, is_integer = np.zeros(1, np.intp), np.zeros(1, bool)
-        # Every whole number gets a cell of the same width.
+        # Half a unit is added at each end, so that the end values are as likely as the others.
         low, high = lower[free], upper[free]
         self.free_lower = np.where(is_integer, np.nextafter(low - 0.5, low), low)
         self.free_upper = np.where(is_integer, np.nextafter(high + 0.5, high), high)
@@ -27,7 +30,7 @@ cdef class Box(Stateful):
         self.n_variables, self.dim = len(lower), len(free)
         self.is_plain = self.dim == self.n_variables and not is_integer.any()
 
-    def __setstate__(self, state):  # pickles from release 0.1.0 have these three too
+    def __setstate__(self, state):  # reads only what release 0.1.0 stored too
         self.__init__(*[np.array(state[name]) for name in ("lower", "upper", "integrality")])
 
     cdef void expand(self, const double* position, double* point) noexcept nogil:

@@ -4,13 +4,19 @@ import numpy as np
 
 cimport cython
 
-# Kept rows are this factor apart in evaluations, so 2**63 evaluations fit in the table.
+# The counts of evaluations in the table grow by this factor at least, so that it has room for 2**63
+# evaluations.
 cdef double SPACING = 1.01
 cdef Py_ssize_t CAPACITY = 4100
 
 
 @cython.final
 cdef class History(Stateful):
+    """A table of improvements, each a count of evaluations and the best value by then.
+
+    An improvement that closely follows the last one overwrites it.
+    """
+
     def __init__(self):
         self.rows = np.zeros((CAPACITY, 2))
 

@@ -16,6 +16,8 @@ cnp.import_array()
 
 
 cdef class Objective:
+    """A function of one point that compiled code can call. A subclass writes `evaluate`."""
+
     cdef int evaluate(self, const double* point, double* value) except -1 nogil:
         raise NotImplementedError
 
@@ -33,6 +35,8 @@ cdef class Objective:
 
 
 cdef class PythonObjective(Objective):
+    """An objective that is written in Python, and called as `func(x, *args)`."""
+
     cdef object func
     cdef tuple args
 
@@ -63,7 +67,7 @@ cdef class PythonObjective(Objective):
 
 
 def as_value(returned, point):
-    """Return what the objective returned at a point as a float, or explain why it is none."""
+    """Convert what the objective returned to a float, or raise an error that says why not."""
     if isinstance(returned, (numbers.Real, Decimal)):
         return float(returned)
     if np.ma.is_masked(returned) and returned.size == 1:
@@ -94,7 +98,7 @@ ctypedef double (*WideDataFunction)(Py_ssize_t, double*, void*) noexcept nogil
 
 
 def count_widths(long_width=sizeof(long)):
-    """Return the bytes of each C type that can count the variables, by its names in signatures."""
+    """Return the size in bytes of each C type that may count the variables, by its name."""
     widths = {
         "int": sizeof(int),
         "long": long_width,  # on Windows, also what ctypes and numba call an int
@@ -108,7 +112,7 @@ def count_widths(long_width=sizeof(long)):
 
 
 cdef class CompiledObjective(Objective):
-    """A scipy.LowLevelCallable with a signature that `scipy.integrate.quad` would know."""
+    """An objective in C: a scipy.LowLevelCallable with a signature like those of `quad`."""
 
     cdef:
         object owner  # keeps the function and its data alive

@@ -12,7 +12,8 @@ cdef struct Ranked:
 
 
 cdef inline bint is_better(Score a, Score b) noexcept nogil:
-    # The one comparison: feasible before infeasible, numbers before inf before NaN.
+    # This comparison ranks everything. The smaller violation wins, and then the smaller value,
+    # where NaN is worse than inf.
     if a.violation != b.violation:
         return a.violation < b.violation
     return a.value < b.value or (isnan(b.value) and not isnan(a.value))

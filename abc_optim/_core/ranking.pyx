@@ -1,4 +1,4 @@
-"""Sorting by the one comparison that ranks everything."""
+"""Sorting and comparing scores, by `is_better` in ranking.pxd."""
 
 import numpy as np
 

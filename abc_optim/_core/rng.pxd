@@ -10,11 +10,11 @@ cdef class Rng(Stateful):
     cdef bitgen_t* bits
 
     cdef inline double uniform(self) noexcept nogil:
-        # On [0, 1), and the same stream as Generator.random().
+        # Uniform on [0, 1). It gives the same numbers as Generator.random().
         return self.bits.next_double(self.bits.state)
 
     cdef inline double phi(self) noexcept nogil:
-        # On [-1, 1).
+        # Uniform on [-1, 1).
         return 2 * self.uniform() - 1
 
     cdef inline Py_ssize_t below(self, Py_ssize_t n) noexcept nogil:
@@ -26,10 +26,12 @@ cdef class Rng(Stateful):
 
     cdef double normal(self) noexcept nogil
 
-    # Standard normal to about three digits, which is plenty for sampling, at a quarter of the cost.
+    # Writes normal numbers that are right to about three digits. That is plenty for sampling, and
+    # costs a quarter as much as `normal`.
     cdef void fill_normal(self, double* out, Py_ssize_t count) noexcept nogil
 
-    # Writes each index below n with this chance, rounded to about six digits, and counts them.
+    # Picks each index below n with this chance, which is rounded to about six digits. Writes the
+    # picked ones, and returns how many there are.
     cdef Py_ssize_t subset(self, Py_ssize_t* out, Py_ssize_t n, double chance) noexcept nogil
 
     # Fills out[:count] with distinct indices below n, none of them i.

@@ -9,9 +9,10 @@ from numpy.random.c_distributions cimport random_standard_normal
 
 cdef enum:
     N_CELLS = 1024
-    DRAW_BITS = 21  # three from each 64
+    DRAW_BITS = 21  # so that 64 random bits give three draws
 
-# The normal quantiles at the ends of equally likely cells; the outermost are cut at 1e-4.
+# `fill_normal` interpolates between these quantiles, which bound equally likely cells. The two
+# tails are cut off at a probability of 1e-4.
 cdef double[N_CELLS + 1] quantiles
 for edge in range(N_CELLS + 1):
     quantiles[edge] = NormalDist().inv_cdf(min(max(edge / <double>N_CELLS, 1e-4), 1 - 1e-4))
@@ -19,7 +20,7 @@ for edge in range(N_CELLS + 1):
 
 @cython.final
 cdef class Rng(Stateful):
-    """Draws take no lock, so the generator must belong to one search."""
+    """Fast draws from a NumPy Generator. They take no lock, so only one search may use it."""
 
     def __init__(self, generator):
         self.generator = generator
@@ -46,7 +47,7 @@ cdef class Rng(Stateful):
     cdef Py_ssize_t subset(self, Py_ssize_t* out, Py_ssize_t n, double chance) noexcept nogil:
         cdef Py_ssize_t j, count = 0
         cdef uint64_t bits = 0, threshold = <uint64_t>(chance * (1 << DRAW_BITS) + 0.5)
-        for j in range(n):  # without a branch on the outcome, which would be mispredicted
+        for j in range(n):  # a branch on each draw would often be mispredicted
             bits = bits >> DRAW_BITS if j % 3 else self.bits.next_uint64(self.bits.state)
             out[count] = j
             count += (bits & ((1 << DRAW_BITS) - 1)) < threshold

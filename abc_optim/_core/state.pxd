@@ -1,3 +1,3 @@
 cdef class Stateful:
-    # Pickles every attribute that a subclass declares `public`.
+    # A base class that pickles every attribute which a subclass declares `public`.
     pass

@@ -11,10 +11,13 @@ from .search cimport PROPOSED, Search, Ticket
 
 
 cdef class TransformedSearch(Search):
-    """Lets `inner` move the `moving` coordinates of `base`; set `inner` before use.
+    """A wrapper that runs the search `inner` in other coordinates. Set `inner` before use.
 
-    A coordinate with a nonzero knee k is searched as log(1 + x / k), which is logarithmic in x
-    beyond k and still reaches 0. A knee has the sign of its coordinate's range.
+    `inner` sees only the coordinates that are listed in `moving`. The others keep their values in
+    `base`.
+
+    A coordinate x with a nonzero knee k is searched as log(1 + x / k). That is logarithmic in x
+    beyond k, and still reaches 0. A knee has the sign of its coordinate's range.
     """
 
     cdef public:
@@ -36,6 +39,7 @@ cdef class TransformedSearch(Search):
         return self.to_inner(low), self.to_inner(high)
 
     cdef void read(self, const double* position) noexcept nogil:
+        """Write the inner search's coordinates of a position into `scratch`."""
         cdef Py_ssize_t k
         cdef double x, knee
         for k in range(self.moving.shape[0]):

@@ -5,7 +5,8 @@ from .state cimport Stateful
 
 @cython.final
 cdef class Width(Stateful):
-    # How many points a caller keeps pending: the most in this period or in the last.
+    # `peak` is the most points that were pending at once in this period, and `last_peak` is the
+    # same for the period before.
     cdef public long long n_pending, peak, last_peak, n_results
 
     cdef inline void note_proposal(self) noexcept nogil:

@@ -2,14 +2,18 @@
 
 cimport cython
 
-# Derived: a period spans several rounds, so its peak does not depend on where it falls.
+# Derived: in a period each worker finishes several points, so the peak does not depend on when the
+# period starts.
 cdef long long PERIOD = 4  # results for each worker
-# A caller who loses points seems ever wider, and would never be done.
+# A caller who never reports some points seems to have ever more workers. Without this limit, a
+# search would wait for them for ever.
 cdef long long WIDEST = 4096
 
 
 @cython.final
 cdef class Width(Stateful):
+    """An estimate of the number of workers: the most points that were lately pending at once."""
+
     cdef void note_result(self) noexcept nogil:
         self.n_pending -= 1
         self.n_results += 1

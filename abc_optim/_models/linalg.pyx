@@ -1,4 +1,4 @@
-"""The Gaussian process's inner loops, which avoid BLAS for the reason in vectors.pxd."""
+"""The Gaussian process's inner loops. They avoid BLAS, for the reason in _core/vectors.pxd."""
 
 import numpy as np
 

@@ -30,7 +30,8 @@ _FORMULAS = {
     13: "griewank_rosenbrock",
     14: "expanded_schaffer",
 }
-# The parts of the compositions from this number on. Five names are each used twice in a row.
+# The parts of each composition, under the number of the first function that uses them. In a list of
+# five, each name stands for two parts in a row.
 _PARTS = {
     15: ["rastrigin", "weierstrass", "griewank", "ackley", "sphere"],
     18: ["ackley", "rastrigin", "sphere", "weierstrass", "griewank"],

@@ -21,7 +21,10 @@ class Definition:
 
 @dataclass(frozen=True)
 class Classic:
-    """`limits` is r for the box [-r, r] in every variable, or a pair for each variable."""
+    """The usual settings of one classic function.
+
+    `limits` is a number r, for the range [-r, r] in every variable, or a pair for each variable.
+    """
 
     limits: float | list[tuple[float, float]]
     minimizer: float | tuple[float, ...] | Callable[[int], Array] = 0.0

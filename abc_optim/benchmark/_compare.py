@@ -144,7 +144,7 @@ def _run_once(
         with _seeded_globals(global_seed), suppress(BudgetSpent):
             contestant.minimize(tally, problem.bounds, maxfev, seed)
     except Exception as error:
-        if not tally.has_interrupted:  # compiled optimizers turn that into errors of their own
+        if not tally.has_interrupted:  # a compiled optimizer may disguise BudgetSpent
             error.add_note(f"In run {number} of method {method!r} on problem {label!r}.")
             raise
     return Run(
@@ -154,7 +154,7 @@ def _run_once(
 
 @contextmanager
 def _seeded_globals(seed: int) -> Iterator[None]:
-    """Make repeatable the optimizers and noisy functions that take no seed."""
+    """Seed the global generators, for optimizers and noisy functions that take no seed."""
     numpy_state, python_state = np.random.get_state(legacy=False), random.getstate()
     np.random.seed(seed)
     random.seed(seed)
@@ -173,7 +173,7 @@ def _progress(total: int, quiet_seconds: float) -> Iterator[Callable[[int], None
         nonlocal bar
         if bar is None and monotonic() - started >= quiet_seconds:
             bar = stack.enter_context(open_bar(total, " runs"))
-            bar.n = bar.initial = bar.last_print_n = count  # or these would inflate its rate
+            bar.n = bar.initial = bar.last_print_n = count  # or earlier runs inflate its rate
         if bar is not None:
             bar.update(count - bar.n)
 

@@ -20,6 +20,8 @@ _BUDGET_NAMES = ("maxfev", "maxfun")
 
 
 class Contestant(Protocol):
+    """An optimizer in a study, with the name that labels it."""
+
     name: str
 
     def minimize(self, tally: Tally, bounds: Array, maxfev: int, seed: int) -> None:
@@ -27,6 +29,8 @@ class Contestant(Protocol):
 
 
 class BeeColony:
+    """One of this package's methods, as a contestant."""
+
     def __init__(self, method: object) -> None:
         self._method = find_method(method)
         self.name = method if isinstance(method, str) else self._method.name
@@ -38,7 +42,10 @@ class BeeColony:
 
 
 class ForeignOptimizer:
-    """Its signature says what to pass: bounds or a start, a seed, and a budget."""
+    """Another library's optimizer, as a contestant.
+
+    Its signature decides whether it is given bounds or a start, a seed, and a budget.
+    """
 
     def __init__(self, optimizer: Callable[..., Any]) -> None:
         self._optimizer = inner = optimizer
@@ -52,7 +59,7 @@ class ForeignOptimizer:
                 f"compare counts evaluations one at a time, so {self.name} cannot have workers "
                 "or be vectorized. Use compare's n_jobs to run in parallel."
             )
-        self._parameters: dict[str, bool] = {}  # whether each is required
+        self._parameters: dict[str, bool] = {}  # for each name, whether it is required
         if (signature := read_signature(optimizer)) is None:
             return
         self._parameters = {name: p.default is p.empty for name, p in signature.parameters.items()}
@@ -71,7 +78,7 @@ class ForeignOptimizer:
 
     def _arguments(self, bounds: Array, maxfev: int, seed: int) -> tuple[Any, dict[str, Any]]:
         pairs = [(low, high) for low, high in bounds.tolist()]
-        x0 = np.random.default_rng([seed, 1]).uniform(*bounds.T)  # not the optimizer's stream
+        x0 = np.random.default_rng([seed, 1]).uniform(*bounds.T)  # apart from the seed's draws
         keywords: dict[str, Any] = {
             name: maxfev
             for name in _BUDGET_NAMES

@@ -135,7 +135,7 @@ cdef enum:
 
 
 cdef double weierstrass(const double* x, Py_ssize_t n) noexcept nogil:
-    """The usual sum of cosines, rewritten as that of 2 sin²(3^k π x) / 2^k for k = 0..20.
+    """The usual sum of cosines, rewritten as the sum of 2 sin²(3^k π x) / 2^k for k = 0..20.
 
     Cubing exp(iπx) triples its angle at a fraction of the cost of a sine.
     """

@@ -37,6 +37,8 @@ cdef class Landscape(Objective):
 
 
 cdef class Plain(Landscape):
+    """One of the named formulas, as it is."""
+
     cdef Formula formula
 
     def __init__(self, str name, Py_ssize_t n_variables, /):
@@ -48,7 +50,11 @@ cdef class Plain(Landscape):
 
 
 cdef class Noisy(Landscape):
-    """f (1 + spread |N|) with N standard normal; without a spread, f + U with U on [0, 1)."""
+    """A landscape f with noise added.
+
+    With a spread, the value is f (1 + spread |N|), where N is standard normal. Without one, it is f
+    + U, where U is uniform on [0, 1).
+    """
 
     cdef:
         Objective inner
@@ -69,7 +75,7 @@ cdef class Noisy(Landscape):
 
 
 cdef class Mapped(Landscape):
-    """f(z), where a subclass says how z follows from x and a centre."""
+    """A landscape f(z), where a subclass says how z follows from x and a centre."""
 
     cdef:
         Objective inner
@@ -94,7 +100,10 @@ cdef class Mapped(Landscape):
 
 
 cdef class Moved(Mapped):
-    """z = (x - centre) @ matrix + origin. A number in place of the matrix scales every axis."""
+    """A shifted and rotated landscape, with z = (x - centre) @ matrix + origin.
+
+    A number in place of the matrix scales every axis.
+    """
 
     cdef:
         const double[:, ::1] matrix
@@ -145,7 +154,7 @@ cdef inline void multiply(
 
 
 cdef class Terraced(Mapped):
-    """z is x, rounded to the nearest half where it is at least a half away from the centre."""
+    """A landscape whose x is rounded to halves, except within a half of the centre."""
 
     cdef void map(self, const double* x, double* z) noexcept nogil:
         for j in range(self.n_variables):
@@ -153,7 +162,7 @@ cdef class Terraced(Mapped):
 
 
 cdef class Angular(Mapped):
-    """z is sin(x) - sin(centre) followed by cos(x) - cos(centre), so twice as long as x."""
+    """A landscape of 2 D inputs: sin(x) - sin(centre), followed by cos(x) - cos(centre)."""
 
     cdef double[::1] at_centre
 
@@ -173,7 +182,7 @@ cdef enum:
 
 
 cdef class Blend(Landscape):
-    """CEC2005's composition: ten parts, each of which rules near its own centre."""
+    """CEC2005's composition: a weighted mean of ten parts, each strongest near its own centre."""
 
     cdef:
         tuple owned

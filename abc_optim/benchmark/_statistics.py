@@ -37,14 +37,15 @@ def summarize(
     minimum: float | None,
     tolerance: float,
 ) -> list[Summary]:
-    # A run that found no number is as bad as can be.
+    # A run that found no finite value, only NaN, counts as the worst possible.
     errors = {m: np.where(np.isnan(v), np.inf, v - (minimum or 0)) for m, v in values.items()}
     if minimum is None:
         lowest = min(sample.min() for sample in errors.values())
         goal = lowest + tolerance * max(1, abs(lowest)) if math.isfinite(lowest) else math.nan
         scores = errors
     else:
-        # Successes tie, or rounding errors would decide the ranks and the tests.
+        # All successful runs count as equal. Otherwise rounding errors would decide the ranks and
+        # the tests.
         goal = tolerance
         scores = {method: np.maximum(sample, goal) for method, sample in errors.items()}
     with np.errstate(invalid="ignore", over="ignore"):
@@ -66,7 +67,8 @@ def summarize(
 
 
 def _describe(sample: Array) -> tuple[float, float, float, float]:
-    # In units of a power of two, because squares of errors near 1e-200 would underflow.
+    """Return the minimum, the median, the mean and the standard deviation."""
+    # The sample is scaled by a power of two, because squares of errors near 1e-200 would underflow.
     _, exponent = math.frexp(abs(sample).max())
     scaled = np.ldexp(sample, -exponent)
     mean, sd = np.ldexp(

@@ -25,7 +25,7 @@ Destination = str | PathLike[str] | None
 @pickled_as("abc_optim.benchmark")
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One run, as seen from outside. `history` has rows of (evaluations, best value)."""
+    """The record of one run in a study. `history` has rows of (evaluations, best value)."""
 
     method: str
     problem: str

@@ -1,4 +1,4 @@
-"""Writing tables as plain text, CSV, Markdown and LaTeX, in which users' names stay text."""
+"""Writing tables as plain text, CSV, Markdown and LaTeX, with users' names escaped for each."""
 
 import csv
 import html
@@ -10,7 +10,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Table:
-    """The first `n_labels` columns hold names and the others figures. `note` explains them."""
+    """A table of text, with a note that explains it.
+
+    The first `n_labels` columns hold names, and the others hold figures.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]

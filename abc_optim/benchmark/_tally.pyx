@@ -1,4 +1,4 @@
-"""The referee of one run in a study: it counts, caps and keeps the best, whoever is calling."""
+"""Counting the evaluations of one run in a study, outside the optimizer that makes them."""
 
 import numpy as np
 
@@ -10,11 +10,17 @@ from .._core.objective cimport Objective
 
 
 class BudgetSpent(BaseException):
-    """Not an Exception, so that an optimizer which shrugs off failed evaluations still ends."""
+    """The signal that ends a run.
+
+    It is not an Exception, so that an optimizer which skips failed evaluations still ends.
+    """
 
 
 cdef class Tally(Objective):
-    """A point outside the bounds costs an evaluation, but cannot be the best."""
+    """An objective that counts its calls, enforces the budget and keeps the best point.
+
+    A point outside the bounds costs an evaluation, but cannot be the best.
+    """
 
     cdef:
         Objective inner
@@ -63,7 +69,7 @@ cdef class Tally(Objective):
         return np.array(self.best)
 
     cdef int evaluate(self, const double* point, double* value) except -1 nogil:
-        if self.nfev >= self.maxfev:  # a caller in C cannot be stopped, but learns nothing more
+        if self.nfev >= self.maxfev:  # a caller in C cannot be stopped, so it gets only NaN
             value[0] = NAN
             return 0
         self.nfev += 1

@@ -11,16 +11,17 @@ from .least_norm cimport ShortestStep
 
 cdef int MAX_STEPS = 40
 cdef int MAX_HALVINGS = 6
-cdef double FAST_SHRINK = 0.25  # while the error shrinks by this factor, the Jacobian will do
-cdef double NO_SHRINK = 0.99
-cdef double ROUNDINGS = 8       # an error of this many roundings is the best to hope for
+cdef double FAST_SHRINK = 0.25  # the Jacobian is kept while each step shrinks the error so much
+cdef double NO_SHRINK = 0.99  # a step that does no better, with a new Jacobian, ends the solve
+cdef double ROUNDINGS = 8  # an error of this many rounding errors is the best to hope for
 
 
 @cython.final
 cdef class GaussNewton:
-    """`measure(x)` returns the constraints' values and `differentiate(x, c)` their Jacobian.
+    """A solver that moves a point until its constraints hold.
 
-    Steps and slopes are in multiples of `scale`, so that the variables' units do not matter.
+    `measure(x)` returns the constraints' values c, and `differentiate(x, c)` their Jacobian. Steps
+    and slopes are in multiples of `scale`, so that the variables' units do not matter.
     """
 
     cdef:
@@ -28,7 +29,7 @@ cdef class GaussNewton:
         ShortestStep linear  # its rows are the Jacobian
         object measure, differentiate
         const double[::1] low, high, scale, x, c
-        double[::1] rounding  # of each component's value
+        double[::1] rounding  # the estimated rounding error of each component's value
         Py_ssize_t m, n
 
     def __init__(self, ConstraintBounds ranges not None, low, high, scale, measure, differentiate):
@@ -41,7 +42,8 @@ cdef class GaussNewton:
 
     def solve(self, x, c):
         """Return an x near the given one where the limits hold, or nearly do, and c(x)."""
-        cdef double shrink, margin = 0.5  # in roundings: an inequality must hold in spite of them
+        # Steps aim `margin` rounding errors inside a limit, so that rounding leaves them inside.
+        cdef double shrink, margin = 0.5
         cdef bint is_close, is_fresh = True
         self.x, self.c = x, c
         check_length(self.x.shape[0], self.n)
@@ -110,7 +112,7 @@ cdef class GaussNewton:
         self.linear.solve()
 
     cdef double take_step(self) except -1:
-        """Go as much of the step as lowers the error; return the factor by which it did."""
+        """Halve the step until it lowers the error, and go. Return new error / old error."""
         cdef double new_error, error = self.error(self.c), length = 1
         cdef double[::1] moved = np.empty(self.n)
         cdef const double[::1] c
@@ -128,12 +130,12 @@ cdef class GaussNewton:
         return 1
 
     cdef bint move(self, double length, double[::1] moved) noexcept:
-        """Write where a share of the step leads, and tell whether that is anywhere else."""
+        """Write the point at this share of the step, and tell whether it differs from x."""
         cdef Py_ssize_t j
         cdef bint differs = False
         for j in range(self.n):
             moved[j] = self.x[j] + length * self.linear.step[j] * self.scale[j]
-            if fabs(moved[j]) < DBL_MIN:  # an amount of 0 must not leave it by underflow
+            if fabs(moved[j]) < DBL_MIN:  # underflow must not move a variable off 0
                 moved[j] = 0
             moved[j] = min(moved[j], self.high[j]) if moved[j] > self.low[j] else self.low[j]
             differs |= moved[j] != self.x[j]
@@ -154,6 +156,7 @@ cdef class GaussNewton:
         return total
 
     cdef void update_broyden(self, const double[::1] moved, const double[::1] c) noexcept:
+        """Correct the Jacobian by Broyden's rule, so that it explains the last step."""
         cdef Py_ssize_t i, j
         cdef double surprise, squared_length = 0
         cdef double[::1] step = self.linear.step

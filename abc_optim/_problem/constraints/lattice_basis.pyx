@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport rint
 
-cdef double LOVASZ = 0.9
+cdef double LOVASZ = 0.9  # the delta of Lovász's condition; nearer to 1 gives shorter rows
 
 
 def reduce_basis(vectors, double max_work):
@@ -38,7 +38,7 @@ def reduce_basis(vectors, double max_work):
 
 
 def round_to_lattice(const double[:, ::1] basis, const double[:, ::1] duals, vector):
-    """Return a whole combination of the basis that is near the vector."""
+    """Return a combination of the basis, with integer factors, that is near the vector."""
     rest = np.array(vector, dtype=float)
     subtract_nearest(basis, duals, rest)
     return np.rint(vector - rest)

@@ -14,9 +14,11 @@ cdef double LEAST_GAIN = 1e-9
 
 @cython.final
 cdef class Walk(Stateful):
-    """The state z is the variables followed by the rows' values, and low <= z <= high is feasible.
+    """A walk over integer points that looks for a feasible one near a target.
 
-    Move k changes z[indices[p]] by changes[p], for p from starts[k] up to starts[k + 1].
+    Its state z holds the variables, followed by the values of the linear rows. It is feasible if
+    low <= z <= high. The moves are a sparse matrix: move k adds changes[p] to z[indices[p]], for p
+    from starts[k] up to starts[k + 1].
     """
 
     cdef public:
@@ -43,7 +45,10 @@ cdef class Walk(Stateful):
         return self.is_inside()
 
     def approach(self, const double[::1] start, const double[::1] target):
-        """Walk into the limits, then towards the target. Return the end, or None if outside."""
+        """Walk into the limits and then towards the target. Return the end point.
+
+        Return None if the walk does not get inside the limits.
+        """
         check_length(target.shape[0], self.n)
         self.place(start)
         for _ in range(MAX_SWEEPS):
@@ -57,7 +62,7 @@ cdef class Walk(Stateful):
         return np.array(self.z[:self.n])
 
     def open_moves(self, const double[::1] x):
-        """Return 2k for each move k that can be added to a feasible x, and 2k + 1 if subtracted."""
+        """Return the moves that keep x feasible: 2k if k can be added, 2k + 1 if subtracted."""
         cdef Py_ssize_t code, count = 0
         cdef Py_ssize_t[::1] codes = np.empty(2 * self.squares.shape[0], np.intp)
         self.place(x)
@@ -135,7 +140,7 @@ cdef class Walk(Stateful):
         return has_moved
 
     cdef inline double allowed(self, Py_ssize_t k, double times) noexcept:
-        """Return as much of a multiple of a move as stays feasible."""
+        """Return how many times move k can be taken, up to `times`, without leaving the limits."""
         cdef Py_ssize_t i, p
         cdef double end
         for p in range(self.starts[k], self.starts[k + 1]):

@@ -14,8 +14,10 @@ cdef int MAX_ROUNDS = 50
 
 @cython.final
 cdef class ShortestStep:
-    """Each round pins whatever is out of range to its limit, and finds the shortest step that
-    keeps all pins. It uses no BLAS, so the answer is the same on every worker.
+    """A solver for a short step with lower <= rows @ step <= upper, inside a box.
+
+    Each round pins whatever is out of range to its limit, and finds the shortest step that keeps
+    all pins. It uses no BLAS, so the answer is the same on every worker.
     """
 
     def __init__(self, Py_ssize_t m, Py_ssize_t n):
@@ -41,6 +43,7 @@ cdef class ShortestStep:
             self.meet_pins()
 
     cdef bint pin(self, Py_ssize_t k, double value) noexcept:
+        """Pin condition k if it is out of range or an equality. Tell whether the pin is new."""
         cdef double lower = self.lower[k], upper = self.upper[k]
         if not (isnan(self.pins[k]) and (value < lower or value > upper or lower == upper)):
             return False
@@ -67,7 +70,10 @@ cdef class ShortestStep:
 
 
 cdef double _orthonormalize(double[:, ::1] basis, Py_ssize_t rank) noexcept:
-    """Gram-Schmidt on row `rank`. Returns the length of its new part, or 0 if it has none."""
+    """Make row `rank` a unit vector that is orthogonal to the rows before it (Gram-Schmidt).
+
+    Return the length of the part that was orthogonal to them, or 0 if there was none.
+    """
     cdef Py_ssize_t j, k, n = basis.shape[1]
     cdef double* row = &basis[rank, 0]
     cdef double length, scale = 0

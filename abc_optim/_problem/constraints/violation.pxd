@@ -13,7 +13,7 @@ cdef inline int check_length(Py_ssize_t length, Py_ssize_t expected) except -1:
 
 @cython.final
 cdef class ConstraintBounds(Stateful):
-    # The limits of all the components of some constraints, end to end.
+    # Each array has an entry for every component of every constraint, in order.
     cdef public:
         double[::1] low, high
         double[::1] tolerance  # the excess that still counts as feasible; 0 for an inequality

@@ -11,7 +11,10 @@ cdef double EQUALITY_RTOL = 1e-12
 
 @cython.final
 cdef class ConstraintBounds(Stateful):
-    """Each `c` must have a value for every component. NaN is infinitely far outside."""
+    """The lower and upper limits on the values of some constraints.
+
+    Each argument `c` must have a value for every component. NaN counts as infinitely far outside.
+    """
 
     def __init__(self, lower, upper):
         check_length(len(upper), len(lower))

@@ -7,7 +7,7 @@ With z = sum of w_k z_k over the positive weights:
     p_sigma <- (1 - c_sigma) p_sigma + sqrt(c_sigma (2 - c_sigma) mu_eff) z
     p_c     <- (1 - c_c) p_c + h sqrt(c_c (2 - c_c) mu_eff) A z
     C       <- (1 - c_1 - c_mu sum w_k) C + c_1 p_c p_c' + c_mu sum v_k (A z_k)(A z_k)'
-    sigma   <- sigma exp(c_sigma / d_sigma (|p_sigma| / E|N(0, I)| - 1 - HASTE / sqrt(D)))
+    sigma   <- sigma exp(c_sigma / d_sigma (|p_sigma| / E|N(0, I)| - 1 - DRIFT / sqrt(D)))
 
 where v_k is w_k, times D / |z_k|^2 if negative, and h is 0 while p_sigma is long and otherwise 1.
 
@@ -16,8 +16,9 @@ Departures from the tutorial:
   mu_eff in the paths is 1 / sum (w_+ - w_-)^2 over the pairs.
 - The weights are in proportion to log(size / 2) - log(rank), so the median sample has none.
 - c_1, c_mu and c_c are those of Akimoto and Hansen (2020), but c_mu lacks their term in the size.
-- HASTE is new, and C gets no correction while h is 0.
-- A sample outside the box is evaluated where it is clipped, and loses rank for the distance.
+- DRIFT is new. It makes sigma shrink slowly, and not wander, while the ranks say nothing.
+- C gets no correction while h is 0.
+- A sample outside the box is evaluated where it is clipped, and is ranked lower for the distance.
 - With `force`, it updates once most of a generation is in, and ignores the results that follow.
 """
 
@@ -38,19 +39,20 @@ cdef double RESOLUTION = 1e-15
 # Fitted on BBOB and on mixed-integer problems.
 cdef double SMALLEST_INTEGER_DEVIATION = 0.2  # enough to reach the neighbouring values
 cdef double LARGEST_DEVIATION = 0.5  # of the box; beyond it most samples would be clipped
-cdef double HASTE = 0.3  # makes sigma shrink slowly, not wander, while selection says nothing
+cdef double DRIFT = 0.3
 # Fitted on CPU time. In more dimensions, random directions are nearly orthogonal already.
 cdef Py_ssize_t LARGEST_ORTHOGONAL_DIM = 50
 # Fitted on benchmarks/asynchronous.py.
-cdef double QUORUM = 0.7  # of a generation
+cdef double QUORUM = 0.7  # the share of a generation that a forced update waits for
 
-cdef double MISSING = -1  # the overshoot of a sample that is pending
+cdef double MISSING = -1  # stands in `overshoots` for a sample whose result is pending
 
 
 cdef class CMAES(Search):
-    """Each generation of `size` samples is a cycle. It finishes when it has shrunk to a point.
+    """One run of CMA-ES, which finishes when its distribution has shrunk to a point.
 
-    `size` is even: samples 2 p and 2 p + 1 lie on either side of the mean, along z[p].
+    Each generation of `size` samples is a cycle. `size` is even: samples 2 p and 2 p + 1 lie on
+    either side of the mean, along z[p].
     """
 
     cdef public:
@@ -59,12 +61,12 @@ cdef class CMAES(Search):
         DiagonalCovariance covariance
         Py_ssize_t dim, size, n_sent, n_seen
         double[::1] mean, path_sigma, path_c, weights, z_mean, y
-        double[::1] squared_norms, mean_weights, shape_weights  # of each z
+        double[::1] squared_norms, mean_weights, shape_weights  # one for each pair of samples
         double sigma, c_sigma, d_sigma, c_c, c_1, c_mu, total_weight
         double[:, ::1] z, samples
         double[::1] values, violations, overshoots, ranks
         Py_ssize_t[::1] order
-        Score leader, median  # of the last generation
+        Score leader, median  # the best and the median score of the last generation
 
     def __init__(self, Box box, Rng rng, mean, DiagonalCovariance covariance, Py_ssize_t size):
         self.box, self.rng, self.covariance = box, rng, covariance
@@ -125,7 +127,7 @@ cdef class CMAES(Search):
         return PROPOSED
 
     cdef inline double* draw_direction(self, Py_ssize_t pair) noexcept nogil:
-        """Draw a standard normal z[pair], and turn it away from the earlier ones of its block."""
+        """Draw a standard normal z[pair], orthogonal to the earlier ones in its block of D."""
         cdef Py_ssize_t j, other, n = self.dim
         cdef double factor
         cdef double* z = &self.z[pair, 0]
@@ -174,7 +176,10 @@ cdef class CMAES(Search):
         return 0
 
     cdef int rank_samples(self) except -1 nogil:
-        """Sort by score, with a penalty in ranks for overshooting, so values need no scale."""
+        """Sort the samples by score, and move down those that had to be clipped.
+
+        The penalty is in ranks and not in values, so that the scale of the values does not matter.
+        """
         cdef Py_ssize_t k, rank, tied_from = 0
         cdef double overshoot = 0
         sort_scores(&self.values[0], &self.violations[0], self.size, &self.order[0])
@@ -217,7 +222,7 @@ cdef class CMAES(Search):
         self.covariance.colour(&self.z_mean[0], &self.y[0])
         add_multiple(&self.mean[0], self.sigma, &self.y[0], self.dim)
 
-        # The two sides of a pair cancel, which the usual mu_eff would take for a short path.
+        # The two samples of a pair cancel. With the usual mu_eff, the path would seem too short.
         cdef double mu_eff = 1 / dot(&self.mean_weights[0], &self.mean_weights[0], n_pairs)
         self.update_path(&self.path_sigma[0], &self.z_mean[0], self.c_sigma, mu_eff)
         cdef double length = sqrt(dot(&self.path_sigma[0], &self.path_sigma[0], self.dim) / n)
@@ -227,7 +232,7 @@ cdef class CMAES(Search):
         self.covariance.whiten(&self.path_c[0], &self.z_mean[0])
         self.covariance.add(&self.z_mean[0], self.c_1)
         self.covariance.update(1 - self.c_1 - self.c_mu * self.total_weight)
-        length -= HASTE / sqrt(n)
+        length -= DRIFT / sqrt(n)
         self.sigma *= exp(min(1.0, self.c_sigma / self.d_sigma * (length - 1)))
         return 0
 

@@ -11,14 +11,14 @@ from libc.string cimport memcpy, memset
 
 from ..._core.vectors cimport add_multiple
 
-# Fitted on BBOB. No update shrinks a variance by more, which keeps C positive definite.
+# Fitted on BBOB. An update multiplies a variance by at least this, so C stays positive definite.
 cdef double SMALLEST_PIVOT = 0.05
 
 
 cdef inline void _add_four(
     double* target, const double* rows, Py_ssize_t length, const double* factors, Py_ssize_t start
 ) noexcept nogil:
-    # As add_multiple for four rows in a block, with a quarter of the stores.
+    # This does the work of `add_multiple` for four adjacent rows, with a quarter of the stores.
     cdef Py_ssize_t j
     cdef double a = factors[0], b = factors[1], c = factors[2], d = factors[3]
     for j in range(start, length):
@@ -28,7 +28,7 @@ cdef inline void _add_four(
 
 
 cdef class DiagonalCovariance(Stateful):
-    """A diagonal covariance, linear in time and memory (Ros and Hansen, 2008)."""
+    """A diagonal covariance, whose time and memory are linear in D (Ros and Hansen, 2008)."""
 
     def __init__(self, deviations):
         self.dim = self.n_parameters = len(deviations)
@@ -61,7 +61,10 @@ cdef class DiagonalCovariance(Stateful):
 
 
 cdef class FullCovariance(DiagonalCovariance):
-    """A is lower triangular. Matrices are stored by columns, so inner loops are contiguous."""
+    """A full covariance, whose factor A is lower triangular.
+
+    Matrices are stored by columns, so that the inner loops read contiguous memory.
+    """
 
     cdef public:
         double[:, ::1] columns, pending
@@ -110,7 +113,7 @@ cdef class FullCovariance(DiagonalCovariance):
 
     cdef void update(self, double keep) noexcept nogil:
         self.kept += keep - 1
-        if 2 * self.n_added >= self.dim:  # so that the cubic work costs O(D^2) for each sample
+        if 2 * self.n_added >= self.dim:  # so that the O(D^3) work is O(D^2) for each sample
             self.flush_queue()
             self.factorize_pending()
             self.multiply_by_pending()
@@ -135,7 +138,7 @@ cdef class FullCovariance(DiagonalCovariance):
         cdef Py_ssize_t j, k
         cdef double ratio
         cdef double* column
-        cdef double* squares = &self.change[0]  # relative to the old deviations, against overflow
+        cdef double* squares = &self.change[0]  # in old deviations, so they cannot overflow
         self.change[:] = 0
         for k in range(self.dim):
             column = &self.columns[k, 0]

@@ -24,7 +24,10 @@ cdef enum:
 
 
 cdef class Colony(Search):
-    """If there are more start positions than sources, the best are kept."""
+    """A bee colony: a search that evaluates its start positions and then repeats its phases.
+
+    If there are more start positions than sources, the best are kept.
+    """
 
     cdef public:
         Sources sources

@@ -3,11 +3,11 @@
 from .moves cimport Move
 from ..._core.search cimport Ticket
 
-cdef double C = 1.5
+cdef double C = 1.5  # the strength of the pull towards the best position, as in GABC
 
 
 cdef class Mixed(Move):
-    """The classic move, the gbest-guided one or ABCNSS's, at random."""
+    """A move that is the classic one, the gbest-guided one or ABCNSS's, chosen at random."""
 
     cdef double coordinate(self, Py_ssize_t i, Py_ssize_t j, Ticket* ticket) noexcept nogil:
         cdef Py_ssize_t kind = self.rng.below(3), base = self.partner(i) if kind == 2 else i

@@ -5,7 +5,8 @@ from ..._core.state cimport Stateful
 
 
 cdef class Move(Stateful):
-    # A subclass writes `coordinate` or, to change several coordinates, `propose`.
+    # A rule that makes a candidate from a source. A subclass writes `coordinate`, or `propose` if
+    # it changes several coordinates.
     cdef public:
         Sources sources
         Rng rng
@@ -14,12 +15,12 @@ cdef class Move(Stateful):
     # candidates of which one is evaluated, so only `learn` may remember anything.
     cdef int propose(self, Py_ssize_t i, double* v, Ticket* ticket) except -1 nogil
 
-    # The new value of coordinate j, before clipping.
+    # Returns the new value of coordinate j, before clipping.
     cdef double coordinate(self, Py_ssize_t i, Py_ssize_t j, Ticket* ticket) noexcept nogil
 
     cdef int begin_cycle(self, long long cycle) except -1 nogil
 
-    # Called before an accepted candidate replaces its source.
+    # Called with each candidate's result, before an accepted one replaces its source.
     cdef void learn(self, const double* v, const Ticket* ticket, bint accepted) noexcept nogil
 
     # Called when source i has been abandoned.

@@ -14,7 +14,7 @@ from .selection cimport Selection
 
 
 cdef class Move(Stateful):
-    """Karaboga (2005): v[j] = x[i,j] + phi (x[i,j] - x[k,j])."""
+    """The classic move (Karaboga, 2005): v[j] = x[i,j] + phi (x[i,j] - x[k,j])."""
 
     min_sources = 2
 
@@ -41,7 +41,7 @@ cdef class Move(Stateful):
 
 
 cdef class ModificationRate(Move):
-    """Akay and Karaboga (2012): the classic change on each coordinate with probability MR."""
+    """The classic move on each coordinate with probability MR (Akay and Karaboga, 2012)."""
 
     cdef public:
         double mr
@@ -64,7 +64,10 @@ cdef class ModificationRate(Move):
 
 
 cdef class GbestGuided(Move):
-    """Zhu and Kwong (2010): v[j] = x[i,j] + phi (x[i,j] - x[k,j]) + psi (best[j] - x[i,j])."""
+    """The classic move, with a pull towards the best position (Zhu and Kwong, 2010):
+
+        v[j] = x[i,j] + phi (x[i,j] - x[k,j]) + psi (best[j] - x[i,j]).
+    """
 
     cdef public double c
 
@@ -81,7 +84,7 @@ cdef class GbestGuided(Move):
 
 
 cdef class RandomBase(GbestGuided):
-    """ABCNSS, employed bees: the gbest-guided move, made from another source b."""
+    """The move of ABCNSS's employed bees: the gbest-guided one, made from a random source b."""
 
     min_sources = 3
 
@@ -96,7 +99,7 @@ cdef class RandomBase(GbestGuided):
 
 
 cdef class RouletteBase(RandomBase):
-    """ABCNSS, onlookers: b comes from a second, independent spin of the roulette."""
+    """The move of ABCNSS's onlookers, whose b comes from a second spin of the roulette."""
 
     cdef public Selection selection
 
@@ -109,10 +112,11 @@ cdef class RouletteBase(RandomBase):
 
 
 cdef class Directed(Move):
-    """Kiran and Findik (2015): v[j] = x[i,j] + d[i,j] U |x[i,j] - x[k,j]| while d[i,j] is set.
+    """A move that keeps the direction d which last succeeded (Kiran and Findik, 2015):
 
-    d keeps the direction that just succeeded. The paper's prose has the opposite sign, but only
-    this one reproduces its tables.
+        v[j] = x[i,j] + d[i,j] U |x[i,j] - x[k,j]|,  or the classic move while d[i,j] is 0.
+
+    The paper's prose has the opposite sign, but only this one reproduces its tables.
     """
 
     cdef public signed char[:, ::1] d
@@ -138,9 +142,9 @@ cdef class Directed(Move):
 
 
 cdef class Best1(Move):
-    """Gao, Liu and Huang (2012): v[j] = best[j] + phi (x[r1,j] - x[r2,j]).
+    """A move from the best position, as it was when the cycle began (Gao, Liu and Huang, 2012):
 
-    `best` is refreshed once a cycle.
+        v[j] = best[j] + phi (x[r1,j] - x[r2,j]).
     """
 
     min_sources = 3
@@ -161,7 +165,7 @@ cdef class Best1(Move):
 
 
 cdef class Best2(Best1):
-    """Gao, Liu and Huang (2012): Best1 plus phi' (x[r3,j] - x[r4,j]), with its own phi'."""
+    """The move Best1 plus phi' (x[r3,j] - x[r4,j]), with its own phi', from the same paper."""
 
     min_sources = 5
 
@@ -173,7 +177,10 @@ cdef class Best2(Best1):
 
 
 cdef class VariableStrategy(Move):
-    """Kiran, Hakli, Gunduz and Uguz (2015): five rules, drawn in proportion to their successes."""
+    """A move by one of five rules, which are drawn in proportion to their successes.
+
+    The rules are those of Kiran, Hakli, Gunduz and Uguz (2015).
+    """
 
     min_sources = 3
     cdef public long long[::1] counters
@@ -225,9 +232,10 @@ cdef enum:
 
 
 cdef class StatisticallyGuided(Move):
-    """SGABC, employed bees: the classic move, then v[p] += c (v[p] - m) with c on [-1, 1).
+    """The move of SGABC's employed bees: the classic one, and then v[p] += c (v[p] - m).
 
-    p is picked each cycle by its spread over the ten best sources, and m is its mean over them.
+    c is uniform on [-1, 1). Each cycle picks the coordinate p by its spread over the ten best
+    sources, and m is its mean over them.
     """
 
     min_sources = ELITE
@@ -282,7 +290,7 @@ cdef class StatisticallyGuided(Move):
 
 
 cdef class PythonMove(Move):
-    """Asks `function(i)` for the candidate's position."""
+    """A move that is written in Python: `function(i)` returns the candidate for source i."""
 
     cdef public object function
 

@@ -9,7 +9,10 @@ from .selection cimport Selection
 
 
 cdef class BestNeighbour(Selection):
-    """Karaboga and Gorkemli (2014): the best source within r mean distances of the chosen one."""
+    """qABC's selection, which takes the best neighbour of the source that `first_choice` picks.
+
+    Neighbours lie within r times the mean distance from it (Karaboga and Gorkemli, 2014).
+    """
 
     cdef public:
         Selection first_choice

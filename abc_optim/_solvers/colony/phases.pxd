@@ -6,7 +6,8 @@ from ..._core.state cimport Stateful
 
 
 cdef class Phase(Stateful):
-    # A part of the cycle, in rounds. The bees of one round can fly at the same time.
+    # A part of the cycle. It has one or more rounds, and the candidates of one round can be
+    # evaluated at the same time.
     cdef public:
         Sources sources
         Py_ssize_t flown  # bees sent in this round
@@ -20,9 +21,10 @@ cdef class Phase(Stateful):
     # Takes a result that is not stale. Returns True if the source was abandoned for it.
     cdef bint observe(self, const double* v, const Ticket* ticket, Score score) except -1 nogil
 
+    # Writes the candidate that a move makes from source i.
     cdef int send(self, Move move, Py_ssize_t i, double* v, Ticket* ticket) except -1 nogil
 
-    # Greedy selection between a candidate and the current occupant of its source.
+    # Lets a candidate replace its source if it is better, and tells whether it did.
     cdef bint offer(
         self, Move move, const double* v, const Ticket* ticket, Score score
     ) noexcept nogil

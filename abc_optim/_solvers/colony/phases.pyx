@@ -34,7 +34,7 @@ cdef class Phase(Stateful):
 
 
 cdef class Employed(Phase):
-    """One move on each source, in order."""
+    """The phase of the employed bees, who make one move from each source, in order."""
 
     cdef public Move move
 
@@ -54,7 +54,7 @@ cdef class Employed(Phase):
 
 
 cdef class EmployedWithRetry(Employed):
-    """Gao and Liu (2012): a bee whose move fails may try a second one at once."""
+    """Employed bees who may try a second move at once if the first fails (Gao and Liu, 2012)."""
 
     cdef public:
         Move second_move
@@ -89,7 +89,7 @@ cdef class EmployedWithRetry(Employed):
 
 
 cdef class Onlookers(Employed):
-    """As many moves as there are sources, on the sources that the selection favours."""
+    """The phase of the onlookers, who make SN moves from the sources that a selection picks."""
 
     cdef public Selection selection
 
@@ -111,7 +111,7 @@ cdef class Onlookers(Employed):
 
 
 cdef class Scout(Phase):
-    """Redraws the most tried source, if it has failed more than `limit` times in a row."""
+    """The phase that redraws the most tried source once it has over `limit` failures in a row."""
 
     cdef public double limit
 

@@ -11,8 +11,8 @@ cdef class Selection(Stateful):
     cdef int prepare(self) except -1 nogil
     cdef int weigh(self) except -1 nogil
 
-    # An independent draw, in proportion to the weights.
+    # Draws a source in proportion to the weights, independently of earlier draws.
     cdef Py_ssize_t spin(self) noexcept nogil
 
-    # The source that the next onlooker visits.
+    # Returns the source that the next onlooker visits.
     cdef Py_ssize_t choose(self) noexcept nogil

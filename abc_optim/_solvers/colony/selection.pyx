@@ -56,7 +56,7 @@ cdef class Selection(Stateful):
 
 
 cdef class Sweep(Selection):
-    """Walk round the sources from the first, stopping with probability 0.9 fit/max + 0.1."""
+    """A selection that visits the sources in turn, and takes each with chance 0.9 fit/max + 0.1."""
 
     cdef public Py_ssize_t cursor
 

@@ -16,10 +16,10 @@ cdef class Sources(Stateful):
         bint compare_fitness
         double[:, ::1] x
         double[::1] values, violations
-        long long[::1] trials   # failed moves since the source last improved
-        long long[::1] generations   # how often it has been settled
-        long long[::1] changes  # how often it has moved, so that caches can tell
-        double[::1] best        # survives the abandonment of its source
+        long long[::1] trials  # failed moves since the source last improved
+        long long[::1] generations  # how often it has been replaced by `settle`
+        long long[::1] changes  # how often it has moved, so that a cache can tell it is stale
+        double[::1] best  # the best position so far, even if its source was abandoned
         Score best_score
 
     cdef inline Score score(self, Py_ssize_t i) noexcept nogil:

@@ -10,6 +10,8 @@ from ..._core.ranking cimport fitness, is_better
 
 @cython.final
 cdef class Sources(Stateful):
+    """The colony's population: a position, a score and a count of failed moves for each source."""
+
     def __init__(self, Box box, Rng rng, Py_ssize_t count, bint compare_fitness=False):
         self.box, self.rng = box, rng
         self.count, self.dim = count, box.dim

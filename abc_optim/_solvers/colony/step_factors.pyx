@@ -13,7 +13,10 @@ from .sources cimport Sources
 
 
 cdef class Balanced(Move):
-    """v[j] = x[i,j] + M[i,j] phi3 (x[i,j] - x[k,j]), with phi3 uniform on [-3, 3)."""
+    """ABC-BEE's move, with a factor M for each source and coordinate, and phi3 on [-3, 3):
+
+        v[j] = x[i,j] + M[i,j] phi3 (x[i,j] - x[k,j]).
+    """
 
     cdef public:
         double initial_factor
@@ -55,9 +58,10 @@ cdef enum:
 
 
 cdef class Adjustment(Phase):
-    """Every `period` cycles, tries three factors on each coordinate of each source.
+    """The phase that tries three factors on each coordinate of each source, every `period` cycles.
 
-    A round covers one coordinate, so that its candidates do not depend on each other's source.
+    A round covers one coordinate. Its candidates can then be evaluated at once, since none has to
+    start from a source that another one moves.
     """
 
     cdef public:
@@ -108,7 +112,7 @@ cdef class Adjustment(Phase):
 
     cdef bint observe(self, const double* v, const Ticket* ticket, Score score) except -1 nogil:
         cdef Py_ssize_t i = ticket.source
-        if ticket.coordinate != self.j:  # its round was forced to end without it
+        if ticket.coordinate != self.j:  # its round ended before this result came in
             self.offer(self.move, v, ticket, score)
             return False
         if self.n_seen[i] == 0 or is_better(score, Score(self.values[i], self.violations[i])):

@@ -1,8 +1,10 @@
 """The trust region for a caller with many workers, which does not wait for its results.
 
 Whenever some results have come in, the model is fitted again and its minimum is proposed. The other
-workers get random samples around the way there, which the next fits use. Results are late by a
-round, so a step is judged by the model that planned it, and sets the radius relative to that one's.
+workers get random samples near that step, which the next fits use.
+
+A step's result comes in a round late, when the model has changed. So it is compared with the
+prediction that was made when it was proposed, and scales the radius that held then.
 """
 
 import numpy as np
@@ -18,23 +20,23 @@ from ..._core.vectors cimport dot
 from .trust_region cimport SAMPLE, STEP, TrustRegion
 
 # Fitted on benchmarks/asynchronous.py, with instances from 11 on.
-cdef Py_ssize_t MOST_PENDING = 3  # times D + 1
-cdef double REFIT = 0.2  # new results for each pending point
-cdef Py_ssize_t STEP_PERIOD = 3  # results, at least
-cdef double GOOD_RATIO = 0.35  # of the gain to the prediction
+cdef Py_ssize_t MOST_PENDING = 3  # points that may be pending, in multiples of D + 1
+cdef double REFIT = 0.2  # the model is fitted again after so many results for each pending point
+cdef Py_ssize_t STEP_PERIOD = 3  # the fewest results between two steps
+cdef double GOOD_RATIO = 0.35  # a step is good if it gains this share of the prediction
 cdef double FAIR_RATIO = 0.11
-cdef double GOOD_RADIUS = 1.8  # times the length of the step
+cdef double GOOD_RADIUS = 1.8  # the radius after a good step, in lengths of that step
 cdef double FAIR_RADIUS = 1.6
 cdef double FAILED_RADIUS = 0.82
-cdef double LEAST_RADIUS = 0.2  # times the step's radius
-cdef double RADIUS_RATE = 0.8  # of the way to a step's verdict, if another has come since it left
-cdef double SHAPE_RATE = 0.27  # for a round of results
-cdef double MOST_ROUNDS = 1.5  # that one fit counts for
-cdef double SAMPLE_CENTRE = 0.6  # of the step
-cdef double SAMPLE_LENGTH = 0.48  # times the root of the step's length
-cdef double SHORTEST_STEP = 0.1  # that this counts
-cdef double SAMPLE_SPREAD = 0.5  # of the logarithm of that length, each way
-cdef double ROUND_WORTH = 4  # results of a serial search, for the rules that end it
+cdef double LEAST_RADIUS = 0.2  # one step shrinks its radius to no less than this share
+cdef double RADIUS_RATE = 0.8  # the weight of a step's verdict, if the radius has changed since
+cdef double SHAPE_RATE = 0.27  # for each round, in which every worker gives one result
+cdef double MOST_ROUNDS = 1.5  # the most rounds that one fit counts for
+cdef double SAMPLE_CENTRE = 0.6  # samples lie around this share of the step
+cdef double SAMPLE_LENGTH = 0.48  # at this distance, times the square root of the step's length
+cdef double SHORTEST_STEP = 0.1  # a shorter step counts as this long there
+cdef double SAMPLE_SPREAD = 0.5  # the logarithm of that distance varies by this much each way
+cdef double ROUND_WORTH = 4  # for the stopping rules, a round counts as so many serial results
 
 cdef enum:  # what is noted of a pending step
     VALUE
@@ -44,15 +46,15 @@ cdef enum:  # what is noted of a pending step
 
 
 cdef class AsyncTrustRegion(TrustRegion):
-    """Works in batches, as its base does, until a caller forces a proposal."""
+    """A trust region that works in batches until a proposal is forced, and then stops waiting."""
 
     cdef public:
         Rng rng
         bint is_async, is_step_due
-        Py_ssize_t n_pending, last_fit, last_step  # the last two in results
+        Py_ssize_t n_pending, last_fit, last_step  # the last two are times, counted in results
         double log_radius
         double[::1] step
-        double[:, ::1] notes  # like `rows`, by slot
+        double[:, ::1] notes  # for each pending step, in the same slot as its point in `rows`
         unsigned char[::1] is_taken
 
     def __init__(self, low, high, x, double value, radii, is_futile, Rng rng):
@@ -90,7 +92,7 @@ cdef class AsyncTrustRegion(TrustRegion):
         return PROPOSED
 
     cdef bint refit(self) except -1 nogil:
-        """Tell whether there is a step to take."""
+        """Fit the model again, and tell whether there is a step to take."""
         cdef double rounds = (self.n_results - self.last_fit) / (self.n_pending + 1.0)
         if self.has_stalled() or not self.find_step(SHAPE_RATE * min(rounds, MOST_ROUNDS)):
             return False

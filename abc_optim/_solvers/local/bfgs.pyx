@@ -10,8 +10,8 @@ Departures from the textbook:
   nothing depends on the offset or the scale of the values.
 - With noise s in the values, the spacing is a multiple of sqrt(s) at least (Moré and Wild, 2012).
 - A variable that reaches a bound is pinned there until its slope points into the box.
-- For a caller who forces proposals, the next differences go out with the trial lengths, around the
-  full step, for as long as that step is good enough to take.
+- A caller who forces proposals has idle workers. They get the next differences, around the end of
+  the full step, together with the line's trials. This goes on while that step is good enough.
 """
 
 import numpy as np
@@ -30,60 +30,63 @@ from .stage cimport Stage
 cdef double ROUNDING = 4 * DBL_EPSILON
 cdef double PAST_BOUND = 1 + 1e-12  # a step that is sure to land on a bound, once clipped
 # Fitted on BBOB and NIST.
-cdef double FORWARD_SPACING = 1e-2  # of the last step
-cdef double CENTRAL_SPACING = 5e-2
-cdef double WIDEST_SPACING = 0.02  # of the box
-cdef double ROUNDING_SPACING = 100  # times sqrt(rounding), for central differences
-cdef double WIDENING = 30  # of the spacing, after central differences have failed
-cdef double FORWARD_RUN = 30  # cheap iterations between two that measure the curvature again
-cdef double LEAST_CURVATURE = 1e-2  # that one measurement may report, where 1 is expected
+cdef double FORWARD_SPACING = 1e-2  # of forward differences, as a share of the last step
+cdef double CENTRAL_SPACING = 5e-2  # the same for central differences
+cdef double WIDEST_SPACING = 0.02  # as a share of the box
+cdef double ROUNDING_SPACING = 100  # times sqrt(rounding error): the finest central spacing
+cdef double WIDENING = 30  # multiplies the spacing after central differences have failed
+cdef double FORWARD_RUN = 30  # iterations with forward differences before a central one
+cdef double LEAST_CURVATURE = 1e-2  # a measured curvature, expected to be 1, is kept within these
 cdef double MOST_CURVATURE = 1e4
-cdef double MOST_STRETCH = 100
-cdef double LONGEST_STEP = 0.5  # of the box, along any one direction
-cdef double SHORT_STEP = 0.1  # of the Newton step
-cdef double POOR_GAIN = 1e-2  # of the expected gain
-cdef double POOR_FAILURE = 0.25  # what a poor gain counts for
+cdef double MOST_STRETCH = 100  # the most by which one forward iteration divides the curvature
+cdef double LONGEST_STEP = 0.5  # as a share of the box, along any one direction
+cdef double SHORT_STEP = 0.1  # a step is short below this share of the Newton step
+cdef double POOR_GAIN = 1e-2  # a gain is poor below this share of the expected one
+cdef double POOR_FAILURE = 0.25  # a poor gain counts as this much of a failure
 cdef double MOST_FAILURES = 2
-cdef double WORTHWHILE = 0.2  # of the gain, over D: what one more trial on the line must promise
-cdef double FREE_SHORT_STEPS = 4  # more, and a share of all steps, show kinks
+cdef double WORTHWHILE = 0.2  # another trial on the line must promise this / D of the gain so far
+cdef double FREE_SHORT_STEPS = 4  # more short steps than this, plus SHORT_SHARE of all, mean kinks
 cdef double SHORT_SHARE = 0.25
 cdef enum:
-    N_LENGTHS = 4  # tried at once, for a caller who wants batches
+    N_LENGTHS = 4  # step lengths that are tried at once, if the caller takes batches
 cdef double[N_LENGTHS] PARALLEL_LENGTHS = [1, 0.3, 2, 0.05]
 # Fitted on benchmarks/asynchronous.py in 20 variables.
-cdef double GOOD_ENOUGH = 0.3  # of the best trial's gain, for the full step
+cdef double GOOD_ENOUGH = 0.3  # the full step is taken if it has this share of the best gain
 # Fitted on BBOB and NIST with noise.
-cdef double NOISY_FORWARD = 3  # times sqrt(noise)
-cdef double NOISY_CENTRAL = 10
-cdef double WIDEST_FORWARD = 0.2  # of the last step
+cdef double NOISY_FORWARD = 3  # times sqrt(noise): the finest forward spacing
+cdef double NOISY_CENTRAL = 10  # the same for central differences
+cdef double WIDEST_FORWARD = 0.2  # of the last step; if noise needs more, central ones are used
 cdef double NOISY_GAIN = 0.5  # times the noise: a smaller gain is a failure
 cdef double STALE_GAIN = 30  # times the noise: after such a gain, the noise may have changed
 
-cdef enum:
+cdef enum:  # what a batch is for
     FORWARD
     CENTRAL
     LINE
 
 
 cdef class StepStats(Stateful):
-    """How often steps fall far short of the model's, and whether the values have been noisy."""
+    """A record of how often steps fall far short of the model's, and of any noise in the values."""
 
     cdef public:
         long long n_steps, n_short_steps
         object is_noisy  # None until it has been measured
-        double roughness  # the last noise that was more than rounding
-        bint is_random  # whether it is known to differ from call to call
-        bint is_rounded  # whether points have come back rounded
+        double roughness  # the last measured noise that was more than rounding error
+        bint is_random  # the value at one point has been seen to differ from call to call
+        bint is_rounded  # the caller has rounded points before evaluating them
 
     def has_kinks(self):
         return self.n_short_steps > FREE_SHORT_STEPS + SHORT_SHARE * self.n_steps
 
 
 cdef class BFGS(Stage):
-    """`probe_centrally` starts it. It also finishes when `needs_noise`; `set_noise` resumes it.
+    """One descent by BFGS. Call `probe_centrally` to start it.
 
-    Before each line search, `is_futile(likely_gain)` may end it. No coordinate is resolved more
-    finely than the rounding of `smallest`, or a minimum at 0 would be chased to 1e-308.
+    When it needs the noise to be measured, it sets `needs_noise` and finishes. `set_noise` resumes
+    it. Before each line search it calls `is_futile(likely_gain)`, and ends if that is true.
+
+    A coordinate counts as no smaller than its entry in `smallest` when deciding whether it has
+    moved. Otherwise a minimum at 0 would be chased down to 1e-308.
     """
 
     cdef public:
@@ -92,10 +95,10 @@ cdef class BFGS(Stage):
         StepStats stats
         object is_futile
         double[::1] x, smallest, slopes, new_slopes, step, newton, direction, reach, above, below
-        double[::1] offsets, work, ahead  # the end of the full step
+        double[::1] offsets, work, ahead  # `ahead` is the end of the full step
         unsigned char[::1] pinned
         double value, spacing, spacing_ahead, length, expected_gain, failures, noise, noise_at
-        double gain_1, gain_2, gain_3  # of the last steps
+        double gain_1, gain_2, gain_3  # the gains of the last three steps, newest first
         Py_ssize_t best_probe, forward_run
         double best_probe_value
         int batch
@@ -178,10 +181,11 @@ cdef class BFGS(Stage):
             self.offsets[n + k] = self.offsets[k] * (-1 if min(forward, backward) >= size else 2)
 
     cdef bint take_forward(self) noexcept nogil:
+        """Set the slopes from forward differences. Return False if central ones are needed."""
         cdef Py_ssize_t k, n = self.dim
         cdef double stretch, h
         for k in range(n):
-            h = self.offsets[k]  # the curvature is about 1, so the usual bias can be taken off
+            h = self.offsets[k]  # the curvature is about 1, so the bias is about h / 2
             self.new_slopes[k] = (self.values[k] - self.value) / h - h / 2
             if not isfinite(self.new_slopes[k]):
                 self.probe(self.spacing, True)
@@ -197,7 +201,10 @@ cdef class BFGS(Stage):
         return True
 
     cdef bint take_central(self) noexcept nogil:
-        """Return False on a plateau, or where the objective is undefined all around."""
+        """Set the slopes from central differences, and rescale each direction to curvature 1.
+
+        Return False on a plateau, or where the objective is undefined all around.
+        """
         cdef Py_ssize_t k, n = self.dim
         cdef double least = INFINITY
         self.forward_run = self.best_probe = 0
@@ -232,7 +239,7 @@ cdef class BFGS(Stage):
         return 0
 
     cdef double believable(self, Py_ssize_t k, double curvature) noexcept nogil:
-        """Move a curvature towards the expected 1 by as much as errors could explain."""
+        """Return a measured curvature, moved towards 1 by as much as its error could explain."""
         cdef double h = self.offsets[k]
         cdef double error = 2 * (ROUNDING * fabs(self.value) + self.noise) / h / h
         if self.has_slopes:
@@ -295,7 +302,7 @@ cdef class BFGS(Stage):
         return 0
 
     cdef bint ask_if_futile(self) except -1 with gil:
-        # In a curved valley the model expects too little, so the last steps count too.
+        # In a curved valley the model expects too little, so the last steps' gains count too.
         gain = max(self.expected_gain, self.gain_1 + self.gain_2 + self.gain_3)
         self.was_futile = self.is_futile(gain)
         return self.was_futile
@@ -312,7 +319,10 @@ cdef class BFGS(Stage):
             self.size += self.dim
 
     cdef bint take_line(self, Py_ssize_t count) noexcept nogil:
-        """Tell whether it has moved, and `values` holds forward differences at the new x."""
+        """Take the line's results, and then try another length or move.
+
+        Return True if it has moved and `values` already holds forward differences at the new x.
+        """
         cdef Py_ssize_t k
         cdef bint is_first = self.line.count == 1
         for k in range(min(count, N_LENGTHS)):
@@ -322,7 +332,7 @@ cdef class BFGS(Stage):
             self.was_good_enough = self.value - self.values[0] > GOOD_ENOUGH * most_gain
         if count > N_LENGTHS and self.was_good_enough:
             return self.move_ahead()
-        # The dearer the next gradient, the more a better step is worth.
+        # A gradient costs D evaluations, so a better step is worth more trials when D is large.
         cdef double length = self.line.next_length(WORTHWHILE / self.dim)
         if length:
             self.try_length(length)
@@ -402,7 +412,7 @@ cdef class BFGS(Stage):
             self.retry()
 
     cdef void retry(self) noexcept nogil:
-        """After a step that gained nothing, take better differences, then wider ones, then stop."""
+        """After a step that gained nothing, try central differences, then wider ones, then stop."""
         cdef double spacing = self.spacing * (WIDENING if self.is_central and not self.noise else 1)
         if self.failures <= MOST_FAILURES and not self.is_at_minimum():
             self.probe(max(spacing, self.finest_central_spacing()), True)

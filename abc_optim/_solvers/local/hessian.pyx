@@ -25,6 +25,8 @@ cdef inline double clip(double x, double low, double high) noexcept nogil:
 
 
 cdef class Frame(Stateful):
+    """A set of directions, with an estimate of the curvature along and between them."""
+
     cdef void probe(
         self, Py_ssize_t k, double offset, double* x, const double* low, const double* high
     ) noexcept nogil:
@@ -50,11 +52,11 @@ cdef class Frame(Stateful):
 
 
 cdef class LBFGS(Frame):
-    """Scaled axes, with the curvature between them in the last few steps (Nocedal, 1980)."""
+    """A frame of scaled axes, which knows the curvature from the last few steps (Nocedal, 1980)."""
 
     cdef public:
         double[::1] scales, shares
-        double[:, ::1] steps, changes  # rings
+        double[:, ::1] steps, changes  # ring buffers of the last steps and their changes of slope
         Py_ssize_t n_updates
 
     def __init__(self, scales):
@@ -110,14 +112,15 @@ cdef class LBFGS(Frame):
 
 
 cdef class FactoredBFGS(Frame):
-    """BFGS in product form, whose directions become conjugate (Coope, 1987).
+    """A frame that BFGS updates in product form, so its directions become conjugate (Coope, 1987).
 
-    After a step u that changed the slopes by y, S <- S (I + u w') with
-    w = u / (|u| sqrt(u.y)) - y / u.y.
+    After a step u that changed the slopes by y,
+
+        S <- S (I + u w'),  with w = u / (|u| sqrt(u.y)) - y / u.y.
     """
 
     cdef public:
-        double[:, ::1] rows  # a direction in each
+        double[:, ::1] rows  # row k is direction k
         double[::1] mirror, moved
 
     def __init__(self, rows):

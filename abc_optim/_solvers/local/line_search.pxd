@@ -17,7 +17,8 @@ cdef class LineSearch(Stateful):
     ) noexcept nogil
     cdef void add(self, double length, double value) noexcept nogil
 
-    # The length to try, or 0 unless it should add this share to the gain.
+    # Returns the next length to try, or 0 to stop. A trial must promise to add the share
+    # `worthwhile` to the gain so far.
     cdef double next_length(self, double worthwhile) noexcept nogil
     cdef double backtrack(self) noexcept nogil
     cdef (double, double) parabola_from_start(self) noexcept nogil

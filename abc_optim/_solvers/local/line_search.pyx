@@ -15,6 +15,8 @@ cdef double LONGEST_BACKTRACK = 0.5
 
 @cython.final
 cdef class LineSearch(Stateful):
+    """The trials along one line, from which it chooses the next step length."""
+
     def __init__(self, Py_ssize_t batch_size):
         self.lengths = np.zeros(MOST_TRIALS + batch_size)
         self.values = np.zeros(MOST_TRIALS + batch_size)
@@ -53,7 +55,7 @@ cdef class LineSearch(Stateful):
             vertex, curvature = self.parabola_from_start()
         else:
             vertex, curvature = self.parabola_around(self.best - is_last)
-        if not curvature < INFINITY:  # undefined just beyond
+        if not curvature < INFINITY:  # the objective is undefined at a neighbouring trial
             return 0
         if is_last and not (curvature > 0 and vertex < LONGEST_LEAP * length):
             return LONGEST_LEAP * length
@@ -66,12 +68,13 @@ cdef class LineSearch(Stateful):
         if not shorter > SHORTEST_BACKTRACK * length:
             shorter = SHORTEST_BACKTRACK * length
         shorter = min(shorter, LONGEST_BACKTRACK * length)
-        # Only up to the first bound is the path sure to descend, and reaching it pins a variable.
+        # The path is sure to descend only up to the first bound. Trying that length also lets the
+        # variable be pinned there.
         cdef bint is_due = shorter < self.first_bound or self.count > 2
         return self.first_bound if is_due and 0 < self.first_bound < length else shorter
 
     cdef (double, double) parabola_from_start(self) noexcept nogil:
-        """Return the vertex and the leading coefficient, from the slope and the first trial."""
+        """Return the vertex and t^2 coefficient of the parabola from the slope and first trial."""
         cdef double length = self.lengths[1]
         cdef double curvature = ((self.values[1] - self.values[0]) / length - self.slope) / length
         return (-self.slope / (2 * curvature) if curvature > 0 else INFINITY), curvature

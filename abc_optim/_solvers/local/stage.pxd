@@ -3,15 +3,16 @@ from ..._core.search cimport Search
 
 
 cdef class Stage(Search):
-    # A local solver that works in batches. Each batch is a cycle. Values are finite or inf.
+    # The values that a stage is given are finite or inf, never NaN.
     cdef public:
         Py_ssize_t dim, size, n_sent, n_seen
         double[::1] low, high, values
-        bint is_parallel  # whether a caller has wanted more than a batch at once
-        bint is_forced    # or has forced a proposal
+        bint is_parallel  # the caller has asked for more points while a batch was pending
+        bint is_forced  # the caller has forced a proposal
 
     # Writes position k of the batch.
     cdef void write(self, Py_ssize_t k, double* position) noexcept nogil
 
-    # Uses the `count` values of a batch, and sets `size` for the next; 0 finishes the search.
+    # Uses the `count` values of a batch, and sets the `size` of the next. A size of 0 finishes the
+    # search.
     cdef int advance(self, Py_ssize_t count) except -1 nogil

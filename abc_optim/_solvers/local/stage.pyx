@@ -10,6 +10,8 @@ from ..._core.search cimport CYCLE_END, FINISHED, PROPOSED, WAITING, Ticket
 
 
 cdef class Stage(Search):
+    """A local solver that proposes its points in batches. Each batch is a cycle."""
+
     def __init__(self, low, high, Py_ssize_t largest_batch):
         self.dim, self.low, self.high, self.values = len(low), low, high, np.zeros(largest_batch)
 
@@ -46,10 +48,13 @@ cdef class Stage(Search):
 
 
 cdef class StagedSearch(Search):
-    """A subclass's `next_stage` replaces `stage` when that finishes, or sets it to None.
+    """A search that runs one stage after another, and keeps the best position of them all.
 
-    A stage sees one number for each point: the violation while `seeks_feasibility`, and otherwise
-    the value, or inf. The first feasible point ends a stage that seeks one.
+    When `stage` finishes, the subclass's `next_stage` replaces it, or sets it to None to finish.
+
+    A stage sees one number for each point. While `seeks_feasibility`, that is the violation, and
+    the first feasible point ends the stage. Otherwise it is the value, or inf for a point that is
+    infeasible or undefined.
     """
 
     cdef public:
@@ -57,7 +62,7 @@ cdef class StagedSearch(Search):
         double[::1] best
         double value, violation  # at the best position
         bint seeks_feasibility, is_parallel
-        int n_stages  # that have ended, perhaps with results still to come
+        int n_stages  # how many have ended; it marks tickets, so that late results are known
 
     def __init__(self, start):
         self.best, self.value, self.violation = np.array(start), NAN, INFINITY

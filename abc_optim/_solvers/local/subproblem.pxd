@@ -9,7 +9,7 @@ cdef class Subproblem(Stateful):
     cdef public:
         LocalQuadratic model
         double[::1] low, high
-        double[::1] step, point  # u, and centre + A u
+        double[::1] step, point  # the step u, and the point centre + A u
         double[::1] roots, normal
         double[:, ::1] freedom
 

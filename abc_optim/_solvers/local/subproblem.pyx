@@ -20,6 +20,8 @@ cdef double PAST_BOUND = 1 + 1e-12  # a step that is sure to land on a bound, on
 
 @cython.final
 cdef class Subproblem(Stateful):
+    """A solver for the minimum of a quadratic model within the trust region and the box."""
+
     def __init__(self, LocalQuadratic model, low, high):
         self.model, self.low, self.high = model, low, high
         self.step, self.point, self.roots, self.normal = np.zeros((4, model.dim))
@@ -76,7 +78,8 @@ cdef class Subproblem(Stateful):
         for k in range(n):
             self.step[k] = -self.model.slopes[k] / (self.model.curvatures[k] + shift)
         if bounded:
-            # Row j of `freedom` is how coordinate j moves with each move of unit cost.
+            # Row j of `freedom` says how coordinate j responds to the step, in units in which every
+            # direction costs the model the same.
             for k in range(n):
                 self.roots[k] = sqrt(shift / (self.model.curvatures[k] + shift))
                 for j in range(n):
@@ -89,7 +92,10 @@ cdef class Subproblem(Stateful):
         return self.length()
 
     cdef bint hold_worst_bound(self) noexcept nogil:
-        """Move at the least cost onto the bound that is dearest to reach, and stay on it."""
+        """Move onto the violated bound that costs most to reach, and stay on it from now on.
+
+        The move is the one that costs the model least. Return False if there is no such bound.
+        """
         cdef Py_ssize_t j, k, worst = -1, n = self.model.dim
         cdef double gap, size, move = 0, worst_size = 0
         cdef double* row

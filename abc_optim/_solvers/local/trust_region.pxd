@@ -16,13 +16,13 @@ cdef class TrustRegion(Stage):
         Subproblem subproblem
         object is_futile
         double[:, ::1] rows
-        double[::1] radii, recent  # a ring of the best values after the last results
+        double[::1] radii, recent  # `recent` is a ring buffer of the best value after each result
         double predicted, length
-        double clock, last_gain  # in results, each counted by its worth
+        double clock, last_gain  # times, in results; one that came in parallel counts for less
         Py_ssize_t n_results, n_ties, n_undefined
         int batch
         bint was_futile
-        Py_ssize_t n_repeats  # points that came back moved onto an earlier one
+        Py_ssize_t n_repeats  # how many points the caller moved onto an earlier one
 
     cdef void note_position(self, Py_ssize_t k, const double* position) noexcept nogil
     cdef bint is_known(self, const double* position) noexcept nogil

@@ -26,36 +26,36 @@ from ..._core.vectors cimport dot
 # Derived from the precision of a double.
 cdef double ROUNDING = 16 * DBL_EPSILON
 # Fitted on BBOB in 3 and 7 variables, with noise.
-cdef double GOOD_RATIO = 0.45  # of the gain to the prediction
+cdef double GOOD_RATIO = 0.45  # a step is good if it gains this share of the prediction
 cdef double FAIR_RATIO = 0.11
-cdef double GOOD_RADIUS = 2.2  # times the length of the step
+cdef double GOOD_RADIUS = 2.2  # the radius after a good step, in lengths of that step
 cdef double FAIR_RADIUS = 1.4
-cdef double LEAST_RADIUS = 0.3  # times the last radius
+cdef double LEAST_RADIUS = 0.3  # one step shrinks the radius to no less than this share
 cdef double FAILED_RADIUS = 0.8
-cdef double COVERED = 0.65
-cdef double SAMPLE_LENGTH = 0.75
+cdef double COVERED = 0.65  # a direction that the results cover less than this gets a sample
+cdef double SAMPLE_LENGTH = 0.75  # in radii
 cdef double SHAPE_RATE = 0.2
-cdef double FLATTEST = 7e-6  # of the largest curvature, for the shape
-cdef double SLOPE_AS_CURVATURE = 5e-3
+cdef double FLATTEST = 7e-6  # the shape takes each curvature as at least this share of the largest
+cdef double SLOPE_AS_CURVATURE = 5e-3  # and adds this share of the slope to it
 # Fitted on BBOB and NIST.
-cdef double PREDICTED_WITHIN = 1e-3  # of the gain, for the parabolas
-cdef double WINDOW = 2  # results for each variable, over which the recent gain is taken
+cdef double PREDICTED_WITHIN = 1e-3  # the relative error within which the parabolas predict well
+cdef double WINDOW = 2  # the recent gain is that of the last WINDOW D + WINDOW_BASE results
 cdef double WINDOW_BASE = 4
-cdef double STALL = 4  # results for each variable, without a gain
+cdef double STALL = 4  # it ends after STALL D + STALL_BASE results without a gain
 cdef double STALL_BASE = 12
 cdef double MOST_RESULTS = 80  # for each variable
 cdef double MOST_TIES = 3  # results in a row with the best value
 cdef double MOST_REPEATS = 2
-cdef double MOST_UNDEFINED = 0.25  # of the results, and one for each variable
-cdef double LEAST_ROOM = 0.25  # of the radius, for a stencil on both sides
-cdef double FINEST = 1e-12  # of the first radius
+cdef double MOST_UNDEFINED = 0.25  # the share of the results that may be undefined, plus D more
+cdef double LEAST_ROOM = 0.25  # in radii; with less on one side, both first steps go the other way
+cdef double FINEST = 1e-12  # a step below this share of the first radius is no move
 cdef Py_ssize_t PARALLEL_SAMPLES = 3
 
 
 cdef class TrustRegion(Stage):
-    """Descends from x, which has this value, with these first radii.
+    """One descent by the trust-region method, from x with its known value and the first radii.
 
-    Before each step, `is_futile(likely_gain)` may end it.
+    Before each step it calls `is_futile(likely_gain)`, and ends if that is true.
     """
 
     def __init__(self, low, high, const double[::1] x, double value, radii, is_futile):
@@ -83,7 +83,7 @@ cdef class TrustRegion(Stage):
         return np.array(self.model.centre), self.model.value
 
     def directions(self):
-        """Return conjugate directions of unit curvature, a row for each, and a typical gain."""
+        """Return conjugate directions of unit curvature, as rows, and a typical gain along one."""
         sizes = np.abs(self.model.curvatures) + np.abs(self.model.slopes)
         return self.model.axes / np.sqrt(sizes)[:, None], sizes.min()
 
@@ -102,7 +102,7 @@ cdef class TrustRegion(Stage):
         return Stage.observe(self, position, ticket, score, outcome)
 
     cdef void note_position(self, Py_ssize_t k, const double* position) noexcept nogil:
-        """Take the position at which row k was evaluated."""
+        """Record where row k was evaluated, which may not be where it was proposed."""
         cdef size_t size = self.dim * sizeof(double)
         self.write(k, &self.subproblem.point[0])
         if memcmp(position, &self.subproblem.point[0], size) != 0:
@@ -181,7 +181,7 @@ cdef class TrustRegion(Stage):
             self.model.stretch(k, exp(rate / 2 * (mean - sizes[k])))
 
     cdef bint plan_vertex(self) noexcept nogil:
-        """Tell whether the parabolas through the stencil promise a gain."""
+        """Queue the minimum of the parabolas along the axes, and tell if it promises a gain."""
         cdef Py_ssize_t j, n = self.dim
         cdef double a, b, slope, bend, t, x, value = self.model.values[0]
         self.predicted = self.model.value - value
@@ -238,7 +238,7 @@ cdef class TrustRegion(Stage):
         return self.was_futile
 
     cdef bint sample_or_shrink(self) noexcept nogil:
-        """Tell whether there is a sample to take."""
+        """Queue a sample and return True, or shrink the region if every direction is covered."""
         self.model.measure_coverage()
         if self.plan_sample(COVERED):
             self.batch = SAMPLE
@@ -247,7 +247,10 @@ cdef class TrustRegion(Stage):
         return self.size > 0
 
     cdef bint plan_sample(self, double enough) noexcept nogil:
-        """Go along the least covered direction, downhill if possible, unless it has enough."""
+        """Queue a sample along the least covered direction, downhill if the box allows.
+
+        Return False, and queue nothing, if even that direction's coverage is above `enough`.
+        """
         cdef Py_ssize_t j, k = 0, n = self.dim
         for j in range(n):
             if self.model.work[j] < self.model.work[k]:

@@ -9,18 +9,18 @@ from ..colony.sources cimport Sources
 # Derived: GABC's C, as in the method "gabc".
 cdef double PULL = 1.5
 
-# Fitted (see settings.py).
-cdef double CHANGE_RATE = 0.8   # of each coordinate
-cdef double REDRAWS = 0.6       # coordinates drawn afresh, on average, from 4 variables on
-cdef double LOCAL_SHARE = 0.4   # of the candidates, which take a normal step
-cdef double LOCAL_STEP = 0.1    # the median of s, as a share of the box
+# Fitted on the tasks of benchmarks/tuning_tasks.py that are not held out.
+cdef double CHANGE_RATE = 0.8  # the chance that a coordinate changes
+cdef double REDRAWS = 0.6  # the mean number of coordinates drawn afresh, from 4 variables on
+cdef double LOCAL_SHARE = 0.4  # the share of candidates that take a normal step
+cdef double LOCAL_STEP = 0.1  # the median of s, as a share of the box
 cdef double LOCAL_SPREAD = 0.7  # the standard deviation of log(s)
-cdef double REFLECT_RATE = 0.85  # of the coordinates that leave the box; the rest are clipped
-cdef double FROM_BEST = 0.3, FROM_PARTNER = 0.2  # of the unordered coordinates that are copied
+cdef double REFLECT_RATE = 0.85  # the chance of reflecting at a bound; otherwise it is clipped
+cdef double FROM_BEST = 0.3, FROM_PARTNER = 0.2  # the chances of where an unordered value is from
 
 
 cdef class BroadMove(Move):
-    """Changes several coordinates at once, all by one of two rules:
+    """A move that changes several coordinates at once, all by one of two rules:
 
         v[j] = x[i,j] + phi (x[i,j] - x[k,j]) + psi (best[j] - x[i,j]),  as in GABC, or
         v[j] = x[i,j] + s (high[j] - low[j]) N(0, 1),  with one log-normal s for the candidate.

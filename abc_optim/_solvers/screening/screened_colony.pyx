@@ -13,14 +13,15 @@ from ..colony.phases import Employed, Onlookers
 
 
 cdef enum:
-    N_MOVES = 256  # fitted (see settings.py); here because it sizes a C array
-    NO_GENERATION = -1  # the colony takes such a ticket for stale, so no source competes with it
+    N_MOVES = 256  # fitted on benchmarks/tuning_tasks.py; it is here since it sizes a C array
+    NO_GENERATION = -1  # makes a ticket stale, so its result is not compared with a source
 
 
 cdef class ScreenedColony(SearchWrapper):
-    """Keeps the colony's cycle, and screens the moves of its employed bees and onlookers.
+    """A wrapper around a colony, in which a model picks each move from many candidates.
 
-    If `elitist`, a result competes with the worst source instead of the one that it came from.
+    The colony keeps its cycle, and only the moves of employed bees and onlookers are screened. If
+    `elitist`, a result competes with the worst source instead of the one that it came from.
     """
 
     cdef public:
