@@ -16,10 +16,12 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PACKAGE = Path(abc_optim.__file__).parent  # not in ROOT when a wheel is tested
 PAGES = [ROOT / "README.md", *sorted(set(DOCS.rglob("*.md")) - {DOCS / "index.md"})]
-SOURCES = sorted(path for path in PACKAGE.rglob("*") if path.suffix in {".py", ".pyx", ".pxd"})
+SOURCES = sorted(
+    path for path in PACKAGE.rglob("*") if path.suffix in {".py", ".pyx", ".pxd", ".pxi"}
+)
 PATH = re.compile(
     r"(?<![\w./-])(?:(?:abc_optim|benchmarks|docs|examples|tests|\.ci|\.github|_\w+)/[\w./-]*"
-    r"|[\w/]+\.(?:py[xi]?|pxd|toml)\b)"
+    r"|[\w/]+\.(?:py[xi]?|px[di]|toml)\b)"
 )
 PUBLIC = [
     getattr(module, name)

@@ -32,7 +32,7 @@ SIDEWAYS = {("_solvers.screening", "_solvers.colony")}
 SOURCES = sorted(
     path.relative_to(ROOT)
     for path in ROOT.rglob("*")
-    if path.suffix in (".py", ".pyx", ".pxd", ".pyi") and path != ROOT / "__init__.py"
+    if path.suffix in (".py", ".pyx", ".pxd", ".pxi", ".pyi") and path != ROOT / "__init__.py"
 )
 
 

@@ -10,8 +10,7 @@ from .._core.dimensions import MAX_DENSE_DIM
 from .._core.ranking import outranks
 from .._core.transform import TransformedSearch
 from .._core.types import Array
-from .._solvers.cma.cmaes import CMAES
-from .._solvers.cma.covariance import DiagonalCovariance, FullCovariance
+from .._solvers.cma.cmaes import CMAES, DiagonalCovariance, FullCovariance
 from .minima import KnownMinima
 from .scheduler import Incumbent, Restart
 from .strategy import RestartStrategy

@@ -1,7 +1,15 @@
 cimport cython
-from numpy.random cimport bitgen_t
+from libc.stdint cimport uint64_t
 
 from .state cimport Stateful
+
+
+# This is declared here because `cimport numpy.random` would slow the build of every solver.
+cdef extern from "numpy/random/bitgen.h" nogil:
+    ctypedef struct bitgen_t:
+        void* state
+        uint64_t (*next_uint64)(void* state) noexcept nogil
+        double (*next_double)(void* state) noexcept nogil
 
 
 @cython.final

@@ -4,8 +4,11 @@ from statistics import NormalDist
 
 cimport cython
 from cpython.pycapsule cimport PyCapsule_GetPointer
-from libc.stdint cimport uint64_t
-from numpy.random.c_distributions cimport random_standard_normal
+
+
+cdef extern from "numpy/random/distributions.h" nogil:
+    double random_standard_normal(bitgen_t* bits)
+
 
 cdef enum:
     N_CELLS = 1024

@@ -11,7 +11,7 @@ from .._core.rng import Rng
 from .._core.search import Search
 from .._core.types import Array
 from .._solvers.colony.colony import Colony
-from .._solvers.colony.mixed_move import Mixed
+from .._solvers.colony.moves import Mixed
 from .._solvers.colony.phases import Employed, Onlookers, Scout
 from .._solvers.colony.selection import Rank
 from .._solvers.colony.sources import Sources

@@ -10,9 +10,8 @@ from .._core.types import Array
 from .._solvers.colony.colony import Colony
 from .._solvers.colony.phases import Employed
 from .._solvers.colony.sources import Sources
-from .._solvers.screening.broad_move import BroadMove
 from .._solvers.screening.encoding import Encoding
-from .._solvers.screening.screened_colony import ScreenedColony
+from .._solvers.screening.screened_colony import BroadMove, ScreenedColony
 from .._solvers.screening.selector import CandidateSelector
 from .auto import Auto
 from .method import Method

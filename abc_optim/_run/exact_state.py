@@ -18,7 +18,7 @@ _PROTOCOL = 4  # with 5, NumPy 2 warns about the arrays that NumPy 1 wrote
 def release_digest() -> str:
     """Return a digest of the package's sources, which may change without a new version number."""
     root, digest = Path(__file__).parents[1], hashlib.blake2b(__version__.encode(), digest_size=16)
-    sources = [path for suffix in ("py", "pyx", "pxd") for path in root.rglob(f"*.{suffix}")]
+    sources = [path for suffix in ("py", "pyx", "pxd", "pxi") for path in root.rglob(f"*.{suffix}")]
     for path in sorted(sources, key=Path.as_posix):
         digest.update(path.read_text("utf-8").encode())
     return digest.hexdigest()

@@ -16,8 +16,7 @@ from abc_optim._core.search import Signal
 from abc_optim._core.tracker import Tracker
 from abc_optim._problem.bounds import parse_bounds
 from abc_optim._run.convergence import DEFAULT_TOL, StallRule
-from abc_optim._solvers.cma.cmaes import CMAES
-from abc_optim._solvers.cma.covariance import FullCovariance
+from abc_optim._solvers.cma.cmaes import CMAES, FullCovariance
 from abc_optim._solvers.local.local_search import LocalSearch
 
 

@@ -7,8 +7,7 @@ from abc_optim._core.rng import Rng
 from abc_optim._core.search import Signal
 from abc_optim._core.tracker import Tracker
 from abc_optim._problem.bounds import parse_bounds
-from abc_optim._solvers.cma.cmaes import CMAES
-from abc_optim._solvers.cma.covariance import DiagonalCovariance, FullCovariance
+from abc_optim._solvers.cma.cmaes import CMAES, DiagonalCovariance, FullCovariance
 
 
 class PlainCMA:

@@ -7,7 +7,8 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport fabs, isfinite
 
 from .violation cimport ConstraintBounds, check_length
-from .least_norm cimport ShortestStep
+
+include "least_norm.pxi"
 
 cdef int MAX_STEPS = 40
 cdef int MAX_HALVINGS = 6

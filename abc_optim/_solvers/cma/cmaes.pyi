@@ -2,7 +2,11 @@ from ..._core.box import Box
 from ..._core.rng import Rng
 from ..._core.search import Search
 from ..._core.types import Array
-from .covariance import DiagonalCovariance
+
+class DiagonalCovariance:
+    def __init__(self, deviations: Array) -> None: ...
+
+class FullCovariance(DiagonalCovariance): ...
 
 class CMAES(Search):
     dim: int

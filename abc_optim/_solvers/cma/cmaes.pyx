@@ -28,11 +28,12 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, NAN, exp, fabs, isfinite, sqrt
 
 from ..._core.box cimport Box
-from .covariance cimport DiagonalCovariance
 from ..._core.rng cimport Rng
 from ..._core.ranking cimport Score, is_better, sort_scores
 from ..._core.search cimport CYCLE_END, FINISHED, PROPOSED, WAITING, Search, Ticket
 from ..._core.vectors cimport add_multiple, dot
+
+include "covariance.pxi"
 
 # Derived from the precision of a double.
 cdef double RESOLUTION = 1e-15

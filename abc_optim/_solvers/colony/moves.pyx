@@ -1,4 +1,4 @@
-"""The published search equations, in the papers' symbols.
+"""The colony's search equations, in the symbols of the papers that published them.
 
 Source i moves in coordinate j; k and r are partners; phi is uniform on [-1, 1) and psi on [0, C).
 C does not fix the order of two draws in one expression, so each draw has its own statement.
@@ -302,3 +302,19 @@ cdef class PythonMove(Move):
         with gil:
             np.asarray(<double[:self.sources.dim]>v)[:] = self.function(i)
         return 0
+
+
+cdef double MIXED_C = 1.5  # GABC's value of C
+
+
+cdef class Mixed(Move):
+    """The move of `auto`'s colony: the classic one, the gbest-guided one or ABCNSS's, at random."""
+
+    cdef double coordinate(self, Py_ssize_t i, Py_ssize_t j, Ticket* ticket) noexcept nogil:
+        cdef Py_ssize_t kind = self.rng.below(3), base = self.partner(i) if kind == 2 else i
+        cdef double moved = self.x(base, j) + self.step(base, self.partner(base), j)
+        if kind > 0:
+            moved += MIXED_C * self.rng.uniform() * (self.sources.best[j] - self.x(base, j))
+        if self.sources.box.clip(j, moved) != moved:  # clipping would pile sources on the bound
+            return self.sources.box.at(j, self.rng.uniform())
+        return moved

@@ -1,8 +1,14 @@
 from collections.abc import Callable
 
 from ..._core.types import Array
-from .hessian import Frame
 from .stage import Stage
+
+class Frame: ...
+
+class FactoredBFGS(Frame):
+    def __init__(self, rows: Array) -> None: ...
+
+def make_frame(scales: Array) -> Frame: ...
 
 class StepStats:
     is_noisy: bool | None

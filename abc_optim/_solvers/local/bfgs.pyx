@@ -22,9 +22,10 @@ from libc.string cimport memcpy, memmove
 
 from ..._core.state cimport Stateful
 from ..._core.vectors cimport dot
-from .hessian cimport Frame
-from .line_search cimport LineSearch
 from .stage cimport Stage
+
+include "hessian.pxi"
+include "line_search.pxi"
 
 # Derived from the precision of a double.
 cdef double ROUNDING = 4 * DBL_EPSILON

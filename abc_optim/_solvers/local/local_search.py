@@ -22,13 +22,11 @@ from ..._core.batched import Batch, BatchedSearch
 from ..._core.rng import Rng
 from ..._core.search import Search
 from ..._core.types import Array
-from .async_trust_region import AsyncTrustRegion
-from .bfgs import BFGS, StepStats
-from .hessian import FactoredBFGS, Frame, make_frame
+from .bfgs import BFGS, FactoredBFGS, Frame, StepStats, make_frame
 from .noise import NoiseProbe
 from .scale_scan import ScaleScan
 from .stage import Stage, StagedSearch
-from .trust_region import TrustRegion
+from .trust_region import AsyncTrustRegion, TrustRegion
 
 # Fitted on BBOB and NIST.
 _SPACING, _NOISY_SPACING = 1e-4, 1e-2  # of the first differences, in each variable's scale

@@ -1,5 +1,6 @@
 from collections.abc import Callable
 
+from ..._core.rng import Rng
 from ..._core.types import Array
 from .stage import Stage
 
@@ -17,3 +18,15 @@ class TrustRegion(Stage):
     def is_rounded(self) -> bool: ...
     def best(self) -> tuple[Array, float]: ...
     def directions(self) -> tuple[Array, float]: ...
+
+class AsyncTrustRegion(TrustRegion):
+    def __init__(
+        self,
+        low: Array,
+        high: Array,
+        x: Array,
+        value: float,
+        radii: Array,
+        is_futile: Callable[[float], bool] | None,
+        rng: Rng,
+    ) -> None: ...

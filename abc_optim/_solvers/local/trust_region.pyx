@@ -22,6 +22,10 @@ from libc.string cimport memcmp, memcpy
 from ..._core.ranking cimport Score
 from ..._core.search cimport Ticket
 from ..._core.vectors cimport dot
+from ..._models.local_quadratic cimport LocalQuadratic
+from .stage cimport Stage
+
+include "subproblem.pxi"
 
 # Derived from the precision of a double.
 cdef double ROUNDING = 16 * DBL_EPSILON
@@ -51,12 +55,31 @@ cdef double LEAST_ROOM = 0.25  # in radii; with less on one side, both first ste
 cdef double FINEST = 1e-12  # a step below this share of the first radius is no move
 cdef Py_ssize_t PARALLEL_SAMPLES = 3
 
+cdef enum:  # what a batch is for
+    STENCIL
+    VERTEX
+    STEP
+    SAMPLE
+
 
 cdef class TrustRegion(Stage):
     """One descent by the trust-region method, from x with its known value and the first radii.
 
     Before each step it calls `is_futile(likely_gain)`, and ends if that is true.
     """
+
+    cdef public:
+        LocalQuadratic model
+        Subproblem subproblem
+        object is_futile
+        double[:, ::1] rows
+        double[::1] radii, recent  # `recent` is a ring buffer of the best value after each result
+        double predicted, length
+        double clock, last_gain  # times, in results; one that came in parallel counts for less
+        Py_ssize_t n_results, n_ties, n_undefined
+        int batch
+        bint was_futile
+        Py_ssize_t n_repeats  # how many points the caller moved onto an earlier one
 
     def __init__(self, low, high, const double[::1] x, double value, radii, is_futile):
         super().__init__(low, high, 2 * len(x) + PARALLEL_SAMPLES)
@@ -272,3 +295,6 @@ cdef class TrustRegion(Stage):
     cdef void enqueue(self) noexcept nogil:
         memcpy(&self.rows[self.size, 0], &self.subproblem.point[0], self.dim * sizeof(double))
         self.size += 1
+
+
+include "async_trust_region.pxi"

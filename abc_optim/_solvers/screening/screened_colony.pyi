@@ -1,6 +1,14 @@
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..._core.search import Search, SearchWrapper
+from ..colony.moves import Move
+from ..colony.sources import Sources
+
+class BroadMove(Move):
+    def __init__(self, sources: Sources, unordered: NDArray[np.bool_]) -> None: ...
 
 class ScreenedColony(SearchWrapper):
     surrogate: Any

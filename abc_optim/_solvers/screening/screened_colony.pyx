@@ -11,6 +11,8 @@ from ..colony.sources cimport Sources
 
 from ..colony.phases import Employed, Onlookers
 
+include "broad_move.pxi"
+
 
 cdef enum:
     N_MOVES = 256  # fitted on benchmarks/tuning_tasks.py; it is here since it sizes a C array

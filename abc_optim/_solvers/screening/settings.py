@@ -1,4 +1,4 @@
-"""The constants of screening. The compiled move's stand at the top of broad_move.pyx.
+"""The constants of screening. The compiled move's stand at the top of broad_move.pxi.
 
 *Fitted* constants were chosen by experiment, on the tasks of benchmarks/tuning_tasks.py that are
 not held out and on faster imitations of them. Those that serve only smooth functions are measured

@@ -9,6 +9,7 @@ import numpy as np
 from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
+from ..._core.state cimport Stateful
 from ..._core.vectors cimport add_multiple
 
 # Fitted on BBOB. An update multiplies a variance by at least this, so C stays positive definite.
@@ -30,17 +31,24 @@ cdef inline void _add_four(
 cdef class DiagonalCovariance(Stateful):
     """A diagonal covariance, whose time and memory are linear in D (Ros and Hansen, 2008)."""
 
+    cdef public:
+        Py_ssize_t dim, n_parameters
+        double[::1] deviations  # sqrt(diag(C))
+        double[::1] change
+
     def __init__(self, deviations):
         self.dim = self.n_parameters = len(deviations)
         self.deviations = np.array(deviations)
         self.change = np.zeros(self.dim)
 
     cdef void colour(self, const double* z, double* y) noexcept nogil:
+        """Compute the step y = A z, for a standard normal z."""
         cdef Py_ssize_t j
         for j in range(self.dim):
             y[j] = self.deviations[j] * z[j]
 
     cdef void whiten(self, const double* y, double* z) noexcept nogil:
+        """Solve y = A z for z."""
         cdef Py_ssize_t j
         for j in range(self.dim):
             z[j] = y[j] / self.deviations[j]
@@ -51,12 +59,14 @@ cdef class DiagonalCovariance(Stateful):
             self.change[j] += weight * z[j] * z[j]
 
     cdef void update(self, double keep) noexcept nogil:
+        """Set C to keep C + sum of weight (A z)(A z)', for each z added since the last update."""
         cdef Py_ssize_t j
         for j in range(self.dim):
             self.deviations[j] *= sqrt(max(keep + self.change[j], SMALLEST_PIVOT))
             self.change[j] = 0
 
     cdef void stretch(self, Py_ssize_t j, double factor) noexcept nogil:
+        """Multiply the deviation of coordinate j by a factor."""
         self.deviations[j] *= factor
 
 

@@ -10,7 +10,9 @@ import numpy as np
 cimport cython
 from libc.math cimport fabs, sqrt
 
+from ..._core.state cimport Stateful
 from ..._core.vectors cimport add_multiple, dot
+from ..._models.local_quadratic cimport LocalQuadratic
 
 # Derived: ten bisections of twelve decades find the shift to 3%.
 cdef double LEAST_SHIFT = 1e-12
@@ -22,18 +24,27 @@ cdef double PAST_BOUND = 1 + 1e-12  # a step that is sure to land on a bound, on
 cdef class Subproblem(Stateful):
     """A solver for the minimum of a quadratic model within the trust region and the box."""
 
+    cdef public:
+        LocalQuadratic model
+        double[::1] low, high
+        double[::1] step, point  # the step u, and the point centre + A u
+        double[::1] roots, normal
+        double[:, ::1] freedom
+
     def __init__(self, LocalQuadratic model, low, high):
         self.model, self.low, self.high = model, low, high
         self.step, self.point, self.roots, self.normal = np.zeros((4, model.dim))
         self.freedom = np.zeros((model.dim, model.dim))
 
     cdef void solve(self) noexcept nogil:
+        """Set `step` and `point`; the point is not clipped."""
         self.find_shift(False)
         if not self.displace():
             self.find_shift(True)
             self.displace()
 
     cdef bint displace(self) noexcept nogil:
+        """Set `point` from `step`, and tell whether it is in the box."""
         cdef Py_ssize_t k, n = self.model.dim
         cdef bint is_inside = True
         self.point[:] = 0

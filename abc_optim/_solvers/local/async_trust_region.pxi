@@ -17,23 +17,22 @@ from ..._core.ranking cimport Score
 from ..._core.rng cimport Rng
 from ..._core.search cimport FINISHED, PROPOSED, WAITING, Ticket
 from ..._core.vectors cimport dot
-from .trust_region cimport SAMPLE, STEP, TrustRegion
 
 # Fitted on benchmarks/asynchronous.py, with instances from 11 on.
 cdef Py_ssize_t MOST_PENDING = 3  # points that may be pending, in multiples of D + 1
 cdef double REFIT = 0.2  # the model is fitted again after so many results for each pending point
 cdef Py_ssize_t STEP_PERIOD = 3  # the fewest results between two steps
-cdef double GOOD_RATIO = 0.35  # a step is good if it gains this share of the prediction
-cdef double FAIR_RATIO = 0.11
-cdef double GOOD_RADIUS = 1.8  # the radius after a good step, in lengths of that step
-cdef double FAIR_RADIUS = 1.6
-cdef double FAILED_RADIUS = 0.82
-cdef double LEAST_RADIUS = 0.2  # one step shrinks its radius to no less than this share
+cdef double ASYNC_GOOD_RATIO = 0.35  # a step is good if it gains this share of the prediction
+cdef double ASYNC_FAIR_RATIO = 0.11
+cdef double ASYNC_GOOD_RADIUS = 1.8  # the radius after a good step, in lengths of that step
+cdef double ASYNC_FAIR_RADIUS = 1.6
+cdef double ASYNC_FAILED_RADIUS = 0.82
+cdef double ASYNC_LEAST_RADIUS = 0.2  # one step shrinks its radius to no less than this share
 cdef double RADIUS_RATE = 0.8  # the weight of a step's verdict, if the radius has changed since
-cdef double SHAPE_RATE = 0.27  # for each round, in which every worker gives one result
+cdef double ASYNC_SHAPE_RATE = 0.27  # for each round, in which every worker gives one result
 cdef double MOST_ROUNDS = 1.5  # the most rounds that one fit counts for
 cdef double SAMPLE_CENTRE = 0.6  # samples lie around this share of the step
-cdef double SAMPLE_LENGTH = 0.48  # at this distance, times the square root of the step's length
+cdef double ASYNC_SAMPLE_LENGTH = 0.48  # at this distance, times sqrt(the step's length)
 cdef double SHORTEST_STEP = 0.1  # a shorter step counts as this long there
 cdef double SAMPLE_SPREAD = 0.5  # the logarithm of that distance varies by this much each way
 cdef double ROUND_WORTH = 4  # for the stopping rules, a round counts as so many serial results
@@ -94,7 +93,7 @@ cdef class AsyncTrustRegion(TrustRegion):
     cdef bint refit(self) except -1 nogil:
         """Fit the model again, and tell whether there is a step to take."""
         cdef double rounds = (self.n_results - self.last_fit) / (self.n_pending + 1.0)
-        if self.has_stalled() or not self.find_step(SHAPE_RATE * min(rounds, MOST_ROUNDS)):
+        if self.has_stalled() or not self.find_step(ASYNC_SHAPE_RATE * min(rounds, MOST_ROUNDS)):
             return False
         self.step[:] = self.subproblem.step
         self.last_fit = self.n_results
@@ -109,7 +108,7 @@ cdef class AsyncTrustRegion(TrustRegion):
     cdef void draw_sample(self) noexcept nogil:
         cdef Py_ssize_t j
         cdef double* u = &self.subproblem.step[0]
-        cdef double length = SAMPLE_LENGTH * sqrt(max(self.length, SHORTEST_STEP))
+        cdef double length = ASYNC_SAMPLE_LENGTH * sqrt(max(self.length, SHORTEST_STEP))
         self.rng.fill_normal(u, self.dim)
         length *= exp(SAMPLE_SPREAD * self.rng.phi()) / sqrt(dot(u, u, self.dim) + DBL_EPSILON)
         for j in range(self.dim):
@@ -132,12 +131,12 @@ cdef class AsyncTrustRegion(TrustRegion):
     cdef void judge_step(self, const double* note, double value) noexcept nogil:
         cdef Py_ssize_t k
         cdef double ratio = (note[VALUE] - value) / note[PREDICTED]
-        cdef double factor = FAILED_RADIUS * note[LENGTH]
-        if ratio > GOOD_RATIO:
-            factor = GOOD_RADIUS * note[LENGTH]
-        elif ratio > FAIR_RATIO:
-            factor = min(FAIR_RADIUS * note[LENGTH], 1)
-        cdef double aim = note[LOG_RADIUS] + log(max(factor, LEAST_RADIUS))
+        cdef double factor = ASYNC_FAILED_RADIUS * note[LENGTH]
+        if ratio > ASYNC_GOOD_RATIO:
+            factor = ASYNC_GOOD_RADIUS * note[LENGTH]
+        elif ratio > ASYNC_FAIR_RATIO:
+            factor = min(ASYNC_FAIR_RADIUS * note[LENGTH], 1)
+        cdef double aim = note[LOG_RADIUS] + log(max(factor, ASYNC_LEAST_RADIUS))
         cdef double rate = 1 if note[LOG_RADIUS] == self.log_radius else RADIUS_RATE
         factor = exp(rate * (aim - self.log_radius))
         self.log_radius += log(factor)

@@ -10,6 +10,7 @@ from ..._core.dimensions import MAX_DENSE_DIM
 from libc.math cimport INFINITY, copysign, fabs, hypot, sqrt
 from libc.string cimport memcpy, memset
 
+from ..._core.state cimport Stateful
 from ..._core.vectors cimport add_multiple, dot
 
 # Fitted on CPU time and memory.
@@ -25,29 +26,40 @@ cdef inline double clip(double x, double low, double high) noexcept nogil:
 
 
 cdef class Frame(Stateful):
-    """A set of directions, with an estimate of the curvature along and between them."""
+    """A set of D directions, with an estimate of the curvature along and between them.
+
+    The directions are the columns of S, so a step u moves the point by S u.
+    """
+
+    cdef public Py_ssize_t dim
 
     cdef void probe(
         self, Py_ssize_t k, double offset, double* x, const double* low, const double* high
     ) noexcept nogil:
+        """Add a multiple of direction k to x, and clip it."""
         pass
 
     cdef void displace(self, const double* step, double* out) noexcept nogil:
+        """Write S u for the step u."""
         pass
 
     cdef double room(self, Py_ssize_t k, const double* above, const double* below) noexcept nogil:
+        """Return the longest step along direction k within these distances up and down."""
         return 0
 
     cdef void stretch(self, Py_ssize_t k, double factor) noexcept nogil:
         pass
 
     cdef void pin(self, Py_ssize_t j) noexcept nogil:
+        """Make direction j the only one that moves coordinate j."""
         pass
 
     cdef void update(self, const double* step, const double* change, double* slopes) noexcept nogil:
+        """Learn from the change of slopes over a step, and convert `slopes` to the new frame."""
         pass
 
     cdef void solve(self, double* slopes) noexcept nogil:
+        """Multiply `slopes` by the inverse Hessian, in place."""
         pass
 
 

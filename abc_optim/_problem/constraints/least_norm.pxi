@@ -20,6 +20,14 @@ cdef class ShortestStep:
     all pins. It uses no BLAS, so the answer is the same on every worker.
     """
 
+    cdef:
+        double[:, ::1] rows       # m by n
+        double[::1] lower, upper  # the limits of rows @ step, and then those of the step itself
+        double[::1] step
+        double[::1] pins          # like the limits; NaN where there is none
+        double[:, ::1] basis
+        Py_ssize_t m, n
+
     def __init__(self, Py_ssize_t m, Py_ssize_t n):
         self.m, self.n = m, n
         self.rows, self.basis = np.empty((m, n)), np.empty((min(m, n), n))
@@ -27,6 +35,7 @@ cdef class ShortestStep:
         self.step = np.empty(n)
 
     cdef void solve(self) noexcept:
+        """Write a short step that keeps within the limits, or as many of them as it can."""
         cdef Py_ssize_t i, j
         cdef bint has_changed
         self.step[:] = 0

@@ -5,6 +5,8 @@ import numpy as np
 cimport cython
 from libc.math cimport INFINITY
 
+from ..._core.state cimport Stateful
+
 # Fitted on BBOB and NIST.
 cdef Py_ssize_t MOST_TRIALS = 12
 cdef Py_ssize_t MOST_BACKTRACKS = 6
@@ -15,7 +17,13 @@ cdef double LONGEST_BACKTRACK = 0.5
 
 @cython.final
 cdef class LineSearch(Stateful):
-    """The trials along one line, from which it chooses the next step length."""
+    """A search for the best step length t > 0, given the value and the slope at t = 0."""
+
+    cdef public:
+        double[::1] lengths, values  # of the trials, in order of length; the first is t = 0
+        Py_ssize_t count, best
+        double slope
+        double first_bound, last_bound  # the lengths between which the clipped path bends
 
     def __init__(self, Py_ssize_t batch_size):
         self.lengths = np.zeros(MOST_TRIALS + batch_size)
@@ -42,6 +50,10 @@ cdef class LineSearch(Stateful):
                 self.best = k
 
     cdef double next_length(self, double worthwhile) noexcept nogil:
+        """Return the next length to try, or 0 to stop.
+
+        A trial must promise to add the share `worthwhile` to the gain so far.
+        """
         cdef double vertex, curvature, length = self.lengths[self.best]
         cdef double gain = self.values[0] - self.values[self.best]
         cdef bint is_last = self.best == self.count - 1

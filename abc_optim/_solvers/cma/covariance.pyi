@@ -1,6 +1,0 @@
-from ..._core.types import Array
-
-class DiagonalCovariance:
-    def __init__(self, deviations: Array) -> None: ...
-
-class FullCovariance(DiagonalCovariance): ...

@@ -1,3 +1,0 @@
-from .moves import Move
-
-class Mixed(Move): ...
