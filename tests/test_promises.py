@@ -17,7 +17,7 @@ from sklearn.exceptions import InconsistentVersionWarning
 
 from abc_optim import METHODS, abc_minimize, read_checkpoint
 
-RELEASES = sorted(folder for folder in DATA.iterdir() if folder.is_dir())
+RELEASES = sorted(DATA.glob("[0-9]*"))
 
 
 def stored(pattern):

@@ -1,9 +1,11 @@
-"""What a checkpoint must agree with: the arguments that say which problem and search it records."""
+"""Deciding whether a checkpoint records the same problem and search as the current call."""
 
+import glob
 import math
 import os
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields
 from functools import cached_property
 from typing import Any
@@ -11,51 +13,76 @@ from typing import Any
 import numpy as np
 
 from .._digest.fingerprint import Hasher, fingerprint
-from .._legacy.checkpoints import ReleasedProblem
+from .._digest.portable import PortableHasher, agree, depends_on_versions, installed_versions
+from .._legacy.checkpoints import ReleasedProblem, is_digest
 from .._method.auto import Auto
 from .._method.catalog import METHODS, find_method
 from .._method.method import Method
 from .._method.plan import Plan
 from .._problem.evaluation import Evaluator
-from .journal import Journal, Path
+from .journal import Journal, Path, find_differences, read_journal
 
 _PROSE = "name", "summary", "citation"
 
 
 class Identity:
-    """A problem: `settings` that a header holds as JSON, `values` that it holds as digests."""
+    """The arguments that a call must share with a checkpoint in order to resume it.
+
+    The header holds `settings` as JSON, and each of `values` as a digest. `first_release` has any
+    of those values that release 0.1.0 described in another way.
+    """
 
     def __init__(
-        self, settings: Mapping[str, Any], values: Mapping[str, object], method: Method
+        self,
+        settings: Mapping[str, Any],
+        values: Mapping[str, object],
+        method: Method,
+        first_release: Mapping[str, object] | None = None,
     ) -> None:
-        self._values, self._method = values, method
+        self._values, self._method, self._first_release = values, method, first_release or {}
         hashers = {name: Hasher(name) for name in [*values, "method"]}
         digests = {name: hashers[name].hexdigest(value) for name, value in values.items()}
         self._entries = {**settings, **digests, "method": _describe(method, hashers["method"])}
         self._omitted = {name: hasher.omitted for name, hasher in hashers.items()}
+        self._portable_hashers = {
+            name: PortableHasher(name)
+            for name, hasher in hashers.items()
+            if any(map(depends_on_versions, hasher.objects()))
+        }
+        everything = {**values, "method": _rules(method)}
+        self._portable = {
+            name: hasher.describe(everything[name])
+            for name, hasher in self._portable_hashers.items()
+        }
 
-    def find_file(self, directory: str) -> str:
+    def find_file(self, directory: str, kind: str) -> str:
         """Return the path of this problem's own file in a directory, which may not exist yet."""
 
-        def path_of(name: str) -> str:
-            return os.path.join(directory, f"{name}.abc")
+        def path_of(entries: Mapping[str, Any]) -> str:
+            return os.path.join(directory, f"{fingerprint(entries)}.abc")
 
-        if os.path.exists(path := path_of(fingerprint(self._entries))):
+        if os.path.exists(path := path_of(self._entries)):
             return path
-        return next(filter(os.path.exists, map(path_of, self._released.file_names())), path)
+        digests = {name: [each["digest"]] for name, each in self._portable.items()}
+        if known := next(filter(os.path.exists, map(path_of, self._released.headers(digests))), ""):
+            return known
+        # An upgrade changes the name. If two files match, either one may be the wrong one.
+        others = glob.glob(os.path.join(glob.escape(directory), "*.abc")) if self._portable else []
+        matches = [other for other in others if self._was_recorded_in(other, kind)]
+        return matches[0] if len(matches) == 1 else path
 
     def require(self, **settings: Any) -> None:
         self._entries |= settings
 
     def open(self, path: Path, kind: str, defaults: Mapping[str, Any], stacklevel: int) -> Journal:
-        """Open this problem's journal, and warn a first run of what cannot be compared."""
-        uncompared = sorted(set().union(*self._omitted.values()))
-        defaults = {**defaults, "uncompared": uncompared}
-        journal = Journal(path, kind, self._entries, defaults, self._reconcile)
-        if "uncompared" not in journal.header:  # its first run gave no warning
-            uncompared = self._released.reconcile(journal.header)[1]
-        elif journal.records:
-            return journal
+        """Open this problem's journal, and warn of what cannot be compared."""
+        omitted = sorted(set().union(*self._omitted.values()))
+        portable = {"portable": self._portable, "versions": installed_versions()}
+        defaults = {**defaults, **portable, "uncompared": omitted}
+        journal = Journal(path, kind, self._entries, defaults, lambda old: self._reconcile(old)[0])
+        uncompared = self._reconcile(journal.header)[1]
+        if "uncompared" in journal.header and not journal.records:  # only the first run says so
+            uncompared += omitted
         try:
             if uncompared:
                 warnings.warn(
@@ -63,18 +90,52 @@ class Identity:
                     "will resume even if that has changed, so use a new path after such a change.",
                     stacklevel=stacklevel + 1,
                 )
-        except BaseException:
+        except BaseException:  # a filter may turn the warning into an error
             journal.close()
             raise
         return journal
 
-    def _reconcile(self, header: Mapping[str, Any]) -> Mapping[str, Any]:
-        return self._entries if "uncompared" in header else self._released.reconcile(header)[0]
+    def _was_recorded_in(self, path: str, kind: str) -> bool:
+        """Tell whether a file with portable digests records this problem."""
+        with suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
+            header = read_journal(path, kind).header or {}
+            return "versions" in header and not find_differences(header, self._reconcile(header)[0])
+        return False
+
+    def _reconcile(self, header: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        """Return the entries that this header must have, and what that leaves uncompared."""
+        entries, uncompared = dict(self._entries), list[str]()
+        if "uncompared" not in header:
+            entries, uncompared = self._released.reconcile(header)
+        for name in self._portable:
+            if is_digest(stored := header.get(name)) and stored != entries[name]:
+                is_accepted, left_out = self._compare_across_versions(name, header)
+                if is_accepted:
+                    entries[name] = stored
+                    uncompared += left_out
+        return entries, uncompared
+
+    def _compare_across_versions(
+        self, name: str, header: Mapping[str, Any]
+    ) -> tuple[bool, list[str]]:
+        """Return whether an upgrade explains a changed digest, and what could not be compared."""
+        hasher, portable = self._portable_hashers[name], self._portable[name]
+        if "versions" not in header:  # releases 0.1.0 and 0.2.0 kept only the exact digest
+            if header[name] == portable["digest"]:
+                return True, []
+            reason = "which has changed or was recorded with other versions of its libraries"
+            return hasher.met_private_state, [f"all of {name}, {reason}"]
+        if header["versions"] == installed_versions() or name not in header["portable"]:
+            return False, []
+        left_out = sorted(hasher.omitted - self._omitted[name])
+        reason = "which was recorded with other versions of its libraries"
+        return agree(header["portable"][name], portable), [f"{each}, {reason}" for each in left_out]
 
     @cached_property
     def _released(self) -> ReleasedProblem:
         slots, is_auto = _given_slots(self._method), isinstance(self._method, Auto)
-        return ReleasedProblem(self._entries, self._values, self._omitted, slots, is_auto)
+        values = {**self._values, **self._first_release}
+        return ReleasedProblem(self._entries, values, self._omitted, slots, is_auto)
 
 
 def describe_problem(evaluator: Evaluator, plan: Plan, method: object, **settings: Any) -> Identity:
@@ -115,7 +176,7 @@ def stored_seed(journal: Journal) -> int:
 
 
 def _describe(method: Method, hasher: Hasher) -> str:
-    """Return the name of the catalog's method that searches alike, or else a digest."""
+    """Return the name of the method in the catalog that has the same rules, or else a digest."""
     rules = _rules(method)
     names = (name for name, known in METHODS.items() if _rules(known) == rules)
     return next(names, None) or hasher.hexdigest(rules)
@@ -127,7 +188,7 @@ def _rules(method: Method) -> dict[str, object]:
 
 
 def _given_slots(method: Method) -> dict[str, object]:
-    """Leave out the defaults, so that nothing changes when a release adds a slot."""
+    """Return the fields that differ from their defaults, so that a new field changes no digest."""
     given = {slot.name: (getattr(method, slot.name), slot.default) for slot in fields(method)}
     return {name: value for name, (value, usual) in given.items() if value != usual}
 

@@ -232,13 +232,16 @@ def _read_header(payload: bytes, path: str, kinds: Sequence[str]) -> dict[str, A
     return header
 
 
-def _check_identity(header: Mapping[str, Any], identity: Mapping[str, Any], path: str) -> None:
-    differences = [
+def find_differences(header: Mapping[str, Any], identity: Mapping[str, Any]) -> list[str]:
+    return [
         f"{name} ({reprlib.repr(header.get(name))} there, {reprlib.repr(value)} here)"
         for name, value in json.loads(json.dumps(identity)).items()
         if json.dumps(header.get(name), sort_keys=True) != json.dumps(value, sort_keys=True)
     ]
-    if differences:
+
+
+def _check_identity(header: Mapping[str, Any], identity: Mapping[str, Any], path: str) -> None:
+    if differences := find_differences(header, identity):
         raise ValueError(
             f"The checkpoint {path!r} records a different problem: it differs in "
             f"{' and '.join(differences)}. Repeat the original call, or choose another path. "

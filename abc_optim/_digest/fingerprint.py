@@ -45,6 +45,10 @@ class Hasher:
     def hexdigest(self, value: object) -> str:
         return self._digest(value).hex()
 
+    def objects(self) -> list[object]:
+        """Return every object that has been read so far."""
+        return [value for value, _ in self._seen.values()]
+
     def _digest(self, value: object) -> bytes:
         if id(value) not in self._seen:
             self._seen[id(value)] = value, b""  # which is what a reference back to it counts as

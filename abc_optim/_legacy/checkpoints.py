@@ -1,6 +1,7 @@
 """How release 0.1.0 described a problem in a checkpoint's header.
 
-Its digests took in whatever pickle stores, even padding and addresses, and a Method's prose.
+Its digests covered everything that pickle stores, even padding bytes and addresses. For a Method
+they also covered the name, the summary and the citation.
 """
 
 import ctypes
@@ -11,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from .._digest.content import class_names, has_padding, reduction
-from .._digest.fingerprint import Hasher, fingerprint
+from .._digest.fingerprint import Hasher
 
-# Their digests varied from process to process.
+# The digests of these classes differed from one process to the next.
 _UNSTABLE = {
     "numba.Dispatcher",
     "numba.DUFunc",
@@ -23,7 +24,8 @@ _UNSTABLE = {
     "scipy.UnivariateSpline",
 }
 
-# The name, summary and citation of each method, with auto first. Never correct them.
+# The name, summary and citation of each method, with auto first. Stored digests depend on
+# these texts, so never correct them.
 _PROSE = [
     (
         "auto",
@@ -107,10 +109,11 @@ _PROSE = [
 
 
 class ReleasedProblem:
-    """The headers that the release may have written for a problem.
+    """A problem as release 0.1.0 may have described it.
 
-    `entries` is today's header, in which `values` are digests, without what is `omitted` from
-    each. `slots` are the fields of the Method that do not have their default.
+    `entries` is the header that would be written today, `values` are what its digests stand for,
+    and `omitted` names what each of those digests leaves out. `slots` are the fields of the Method
+    that differ from their defaults.
     """
 
     def __init__(
@@ -127,11 +130,15 @@ class ReleasedProblem:
         methods = map(self._hashers["method"].hexdigest, _with_any_prose(slots, is_auto))
         self._digests["method"] = list(dict.fromkeys([entries["method"], *methods]))
 
-    def file_names(self) -> list[str]:
-        """Return the names that a search's file may have in a directory."""
+    def headers(self, more: Mapping[str, list[str]]) -> list[dict[str, Any]]:
+        """Return the entries that may have named a search's file, also with the digests `more`."""
+        choices = [
+            dict.fromkeys([self._entries[name], *digests, *more.get(name, ())])
+            for name, digests in self._digests.items()
+        ]
         return [
-            fingerprint({**self._entries, **dict(zip(self._digests, digests, strict=True))})
-            for digests in product(*self._digests.values())
+            {**self._entries, **dict(zip(self._digests, digests, strict=True))}
+            for digests in product(*choices)
         ]
 
     def reconcile(self, header: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -142,15 +149,15 @@ class ReleasedProblem:
             if stored in digests:
                 entries[name] = stored
                 uncompared += sorted(hasher.omitted)
-            elif _is_digest(stored) and (
-                hasher.is_unstable or self._omitted[name] - hasher.omitted
-            ):
+            elif is_digest(stored) and (hasher.is_unstable or self._omitted[name] - hasher.omitted):
                 entries[name] = stored
                 uncompared.append(f"all of {name}, as release 0.1.0 recorded it")
         return entries, uncompared
 
 
 class _ReleasedHasher(Hasher):
+    """Makes the digests of release 0.1.0, and notices those that it could never match again."""
+
     is_unstable = False
 
     def _defining_parts(self, value: object) -> None:
@@ -177,5 +184,5 @@ def _with_any_prose(slots: Mapping[str, object], is_auto: bool) -> list[dict[str
     ]
 
 
-def _is_digest(entry: object) -> bool:
+def is_digest(entry: object) -> bool:
     return isinstance(entry, str) and len(entry) == 32

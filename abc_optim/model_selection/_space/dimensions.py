@@ -112,7 +112,10 @@ class Choices:
         return [self._indices[identity(value)]]
 
     def decode(self, code: Code) -> Any:
-        return self.given[self._note(code[0])] if isinstance(code, list) else self.own(code)
+        if isinstance(code, list):
+            return self.given[self._note(code[0])]
+        # Release 0.1.0 may have fitted 12.0 where the choice is now 12, and the two can differ.
+        return choice if identity(choice := self.own(code)) == identity(code) else code
 
     def _places(self, cells: NDArray[np.intp]) -> Array:
         last = len(self.numbers) - 1
@@ -145,6 +148,7 @@ class Sample(Choices):
 
     def __init__(self, draws: Iterator[Any]) -> None:
         self._draws = draws
+        self.formula: Dimension | None = None  # what the distribution's ppf and pmf describe
         first = list(islice(draws, _N_DRAWS))
         super().__init__(first, signature=first[:64])
         if self._is_varied():

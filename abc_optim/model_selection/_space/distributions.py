@@ -142,8 +142,9 @@ def _by_own_draws(given: Any) -> Sample:
     sample = _by_draws(given)
     # The formulas may be missing, and SciPy's defaults then call each other without end.
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        if (exact := _by_formula(given)) and _follows(sample, exact):
-            sample.signature = exact.signature
+        sample.formula = _by_formula(given)
+        if sample.formula and _follows(sample, sample.formula):
+            sample.signature = sample.formula.signature
     return sample
 
 

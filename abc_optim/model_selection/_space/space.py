@@ -121,6 +121,18 @@ class SearchSpace:
         by_branch = sorted({names[d] for d in chosen})
         return [by_branch if d is self._selector else [names[d]] for d in self.coordinates]
 
+    def signatures(self, by_formula: bool = False) -> list[dict[str, Any]]:
+        """Return the values by which a checkpoint recognizes each parameter of each branch.
+
+        Release 0.1.0 went `by_formula`, even for a distribution whose draws do not follow it.
+        """
+
+        def signature_of(dimension: Dimension) -> Any:
+            formula = dimension.formula if by_formula and isinstance(dimension, Sample) else None
+            return (formula or dimension).signature
+
+        return [{name: signature_of(d) for name, d in branch.items()} for branch in self.branches]
+
     def holds(self, candidate: Candidate) -> bool:
         return not count_misfits(candidate.params, self.branches[candidate.branch])
 

@@ -9,6 +9,7 @@ from sklearn.base import BaseEstimator
 
 from ..._core.signature import read_parameters
 from ..._core.types import Array
+from ..._digest.portable import Parameters
 from .._sklearn import CLONED_ATTRIBUTES
 
 
@@ -62,7 +63,9 @@ def outline(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: outline(entry) for key, entry in value.items()}
     if _is_set_by_its_parameters(value):
-        return type(value).__name__, outline(_settings(value))
+        owner, declared = type(value).__name__, read_parameters(type(value).__init__)
+        defaults = {name: parameter.default for name, parameter in declared.items()}
+        return owner, Parameters(outline(_settings(value)), owner, defaults)
     if isinstance(value, np.random.RandomState | np.random.Generator):
         return "random"  # its state moves on with every fit
     return value

@@ -26,14 +26,13 @@ def describe_search(
     search: Any, space: SearchSpace, method: Method, splitter: Any, data: Any, metadata: Any
 ) -> Identity:
     """Return what a record must share with a search for its scores to be of use."""
-    signatures = [{name: d.signature for name, d in branch.items()} for branch in space.branches]
     initial = search.initial_params
     is_seeded = isinstance(search.random_state, numbers.Integral)
     values = {
         "data": data,
         "fit parameters": outline(metadata),
         "estimator": outline(search.estimator),
-        "param_distributions": outline(signatures),
+        "param_distributions": outline(space.signatures()),
         "initial_params": outline(initial if isinstance(initial, Mapping) else initial or None),
         "cv": [type(splitter), outline(getattr(splitter, "__dict__", None))],
         "scoring": outline(search.scoring),
@@ -45,7 +44,8 @@ def describe_search(
         "return_train_score": bool(search.return_train_score),
         **({"random_state": int(search.random_state)} if is_seeded else {}),
     }
-    return Identity(settings, values, method)
+    first_release = {"param_distributions": outline(space.signatures(by_formula=True))}
+    return Identity(settings, values, method, first_release)
 
 
 class SearchCheckpoint:
@@ -130,4 +130,4 @@ def _find_file(path: Path, identity: Identity) -> str:
     path = os.path.expanduser(path)
     if path.endswith((os.sep, "/")):
         os.makedirs(path, exist_ok=True)
-    return identity.find_file(path) if os.path.isdir(path) else path
+    return identity.find_file(path, _KIND) if os.path.isdir(path) else path
