@@ -128,8 +128,8 @@ def _is_library_class(kind: type) -> bool:
 
 def _read_distribution(frozen: Any) -> list[object]:
     family = frozen.dist
-    namesake: object = getattr(sys.modules["scipy.stats"], family.name, None)
-    if type(family) is not type(namesake):
+    kind: Any = type(getattr(sys.modules["scipy.stats"], family.name, None))
+    if kind is not family.__class__:
         raise IncomparableError  # a histogram, or a user's class, holds more than its arguments
     return [family.name, frozen.args, frozen.kwds, frozen.random_state]
 
