@@ -3,7 +3,7 @@
 from typing import Any
 
 import sklearn
-from sklearn.base import _fit_context
+from sklearn.base import BaseEstimator, _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
@@ -15,7 +15,7 @@ __all__ = ["BaseSearchCV", "Interval", "StrOptions"]
 
 VERSION = parse_version(sklearn.__version__).release
 BASE_CONSTRAINTS: dict[str, Any] = BaseSearchCV._parameter_constraints
-# What set_output and set_fit_request store on an estimator, and a clone keeps.
+# set_output and set_fit_request store these attributes on an estimator, and a clone keeps them.
 CLONED_ATTRIBUTES = "_sklearn_output_config", "_metadata_request"
 
 fit_and_score = _fit_and_score
@@ -25,7 +25,7 @@ fit_context = _fit_context(prefer_skip_nested_validation=False)
 
 
 def route_metadata(search: Any, X: Any, params: dict[str, Any]) -> tuple[dict[str, Any], Any]:
-    """Return fit's metadata, checked, and its shares for the estimator, scorer and splitter."""
+    """Check fit's metadata. Return it, and its parts for the estimator, scorer and splitter."""
     params = _check_method_params(X, params=params)
     return params, search._get_routed_params_for_fit(params)
 
@@ -56,8 +56,16 @@ def open_callback_context(search: Any, n_subtasks: int) -> Any:
     return search._init_callback_context(max_subtasks=n_subtasks) if VERSION >= (1, 9) else None
 
 
-def has_callbacks(search: Any) -> bool:
-    return bool(getattr(search, "_skl_callbacks", None))
+def has_callbacks(value: Any) -> bool:
+    """Tell whether an estimator has callbacks, or holds one that has, even as a choice."""
+    if isinstance(value, dict):
+        return any(map(has_callbacks, value.values()))
+    if isinstance(value, list | tuple):
+        return any(has_callbacks(each) for each in value if not isinstance(each, int | float | str))
+    if not isinstance(value, BaseEstimator):
+        return False
+    own = getattr(value, "_skl_callbacks", None)
+    return bool(own) or has_callbacks(value.get_params(deep=False))
 
 
 def callback_metadata(params: dict[str, Any], routed: Any) -> dict[str, Any]:

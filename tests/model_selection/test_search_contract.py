@@ -21,6 +21,7 @@ from sklearn.datasets import make_classification
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import make_scorer, mean_squared_error
 from sklearn.model_selection import GridSearchCV, GroupKFold, RandomizedSearchCV, cross_validate
+from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import check_estimator
 
@@ -160,6 +161,24 @@ def test_callbacks_get_the_metadata_that_randomized_search_gives_them(routing):
         ours = heard(ABCSearchCV)
         np.testing.assert_equal(ours, heard(RandomizedSearchCV))
     assert {len(weights) for _, weights in ours if weights is not None} == {30, 60}
+
+
+@pytest.mark.skipif(VERSION < (1, 9), reason="scikit-learn has callbacks from 1.9")
+@pytest.mark.parametrize("place", ["estimator", "step", "choice"])
+def test_a_callback_on_the_inner_estimator_sees_one_run(place):
+    from sklearn.callback import ScoringMonitor
+
+    def count_logs(kind):
+        monitor = ScoringMonitor(scoring="accuracy")
+        model, space = LogisticRegression().set_callbacks(monitor), {"C": [1, 2, 3]}
+        if place != "estimator":
+            space = {"model__C": [1, 2, 3]} | ({"model": [model]} if place == "choice" else {})
+            model = Pipeline([("model", model if place == "step" else LogisticRegression())])
+        kind(model, space, n_iter=3, cv=2).fit(X, y > np.median(y))
+        return [len(log.data) for log in monitor.get_logs(select="all")]
+
+    (n_entries,) = count_logs(RandomizedSearchCV)
+    assert count_logs(ABCSearchCV) == [n_entries]
 
 
 def test_one_module_imports_scikit_learns_private_names():

@@ -13,6 +13,7 @@ from sklearn.decomposition import PCA
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import ParameterGrid, ParameterSampler
+from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
@@ -454,3 +455,25 @@ def test_a_bad_space_is_refused_before_any_fit(space, error, message):
     with pytest.raises(error, match=message):
         tune(space)
     assert not Probe.fits
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        {"hidden_layer_sizes": [(stats.randint(4, 64),)]},
+        {"hidden_layer_sizes": [(4,), (8,), (16,), [4, stats.Uniform(a=1, b=9)]]},
+        {"alpha": [stats.uniform()]},
+    ],
+)
+@pytest.mark.parametrize("prefix", ["", "model__"])
+def test_a_distribution_inside_a_choice_is_refused_before_any_fit(space, prefix):
+    model = Pipeline([("model", MLPRegressor())]) if prefix else MLPRegressor()
+    with pytest.raises(TypeError, match=f"'{prefix}{next(iter(space))}' has a distribution inside"):
+        tune({prefix + name: choices for name, choices in space.items()}, estimator=model)
+
+
+def test_an_estimator_of_ones_own_may_take_a_distribution():
+    priors = [{"prior": stats.norm()}, {"prior": stats.laplace()}]
+    with pytest.warns(UserWarning, match="'other' has a distribution inside"):
+        assert column(tune({"other": priors}), "other") == priors
+    assert column(tune({"other": priors}, estimator=Probe(other=priors[0])), "other") == priors

@@ -1,16 +1,18 @@
-"""scikit-learn's callbacks, which it has from 1.9. Before that a Task does nothing."""
+"""scikit-learn's callbacks, which it has from 1.9. With an older version, a Task does nothing."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from functools import cached_property
 from typing import Any, Self
 
 from .._sklearn import callback_options, has_callbacks, open_callback_context
 
 
 class Task:
-    """A node in the tree of tasks, which has the shape of RandomizedSearchCV's.
+    """A part of a search, such as one fit or the refit, whose start and end callbacks are told of.
 
-    `metadata` is what fit's caller gave for each hook.
+    The tasks form the same tree as RandomizedSearchCV's. `metadata` is what the caller of fit gave
+    for each hook.
     """
 
     def __init__(self, search: Any, context: Any, metadata: dict[str, Any]) -> None:
@@ -40,11 +42,15 @@ class Task:
 
     def hooks_for_fit(self, number: int) -> dict[str, Any]:
         """Return the arguments with which fit_and_score reports one fit."""
-        # They send the whole search and its tree to the worker, so only if someone is listening.
-        if self._context is None or not has_callbacks(self._search):
+        # These take the whole search to the worker, which is a waste if there is no callback.
+        if self._context is None or not self._has_callbacks:
             return {}
         context = self._context.subcontext(task_name="candidate-split-evaluation", task_id=number)
         return callback_options(self._search, context, self._metadata)
+
+    @cached_property
+    def _has_callbacks(self) -> bool:
+        return has_callbacks(self._search)
 
     def _report(self, hook: str, data: dict[str, Any]) -> None:
         if self._context is not None:

@@ -51,6 +51,13 @@ def read_dimension(name: str, given: Any) -> Dimension:
     return Choices(given if isinstance(given, list) else list(given))
 
 
+def holds_distribution(value: Any) -> bool:
+    """Tell whether a value is a distribution, or a tuple, list or dict with one inside."""
+    if isinstance(value, tuple | list | dict):
+        return any(map(holds_distribution, value.values() if isinstance(value, dict) else value))
+    return hasattr(value, "rvs") or _is_random_variable(value)
+
+
 def _is_random_variable(given: Any) -> bool:
     """Tell whether it is of SciPy's newer kind, such as ``stats.Uniform(a=0, b=1)``."""
     return hasattr(given, "icdf") and hasattr(given, "sample") and not hasattr(given, "rvs")
