@@ -286,7 +286,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
 
             importances : dict
                 Each parameter's share of the variation in the score over the whole space,
-                largest first. The shares sum to 1.
+                largest first. The shares sum to 1. They are all NaN if there are too few results
+                to judge, or if all scores are equal.
             at_edge : list of str
                 The parameters that matter and whose best value lies in the outer 5% of their
                 range, which may be worth widening.

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,13 +15,14 @@ from numpy.typing import NDArray
 from .._core.checks import suggest
 from .._core.types import Array
 from ..model_selection._results.results import Results
-from ..model_selection._results.summary import find_importances
+from ..model_selection._results.summary import find_importances, qualify_importances
 from ._axes import BEST_MARKER, as_label, axes_or_new
 
 _PANELS_PER_ROW = 3
-_MAX_LABEL = 24
-_LOG_SCALE_RATIO = 10
-_ZOOM = 3  # median gaps to the best score
+_MAX_LABEL = 24  # characters
+_LOG_SCALE_RATIO = 10  # a range whose ends differ by more than this factor may get a log scale
+_ZOOM = 3  # a score is shown if its gap to the best is at most this many times the median gap
+_ESTIMATE_SIZE = 5  # of the dot for a pruned candidate
 
 
 def search_progress(
@@ -52,11 +54,12 @@ def search_progress(
         style["label"] = as_label(style["label"])
     candidates = np.arange(1.0, len(scores) + 1)
     (line,) = ax.step(candidates, np.fmax.accumulate(results.means), where="post", **style)
-    sizes = np.where(results.is_pruned, 4, 12)
+    sizes = np.where(results.is_pruned, _ESTIMATE_SIZE, 16)
     ax.scatter(candidates, scores, sizes, color=line.get_color(), alpha=0.4, linewidths=0)
     _mark_failures(ax, candidates[np.isnan(scores)], line.get_color())
     ax.set(xlabel="candidates", ylabel=as_label(f"mean test {metric}"))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    _label_estimates(ax, results)
     if "label" in style:
         ax.legend()
     return ax
@@ -106,6 +109,7 @@ def search_parameters(
     panels, floor = panels[: len(names)], _find_floor(results.scores)
     for panel, name in zip(map(axes_or_new, panels), names, strict=True):
         dots = _draw_parameter(panel, results, name, floor)
+    _label_estimates(panels[0], results)
     figure = panels[-1].figure
     beside = [panel for panel in panels if panel.figure is figure]
     ticks = MaxNLocator(5, integer=True)
@@ -115,6 +119,8 @@ def search_parameters(
 
 def search_importances(search: Any, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
     """Draw how much each parameter mattered, as in `abc_optim.ABCSearchCV.summary`.
+
+    If the results cannot show that, a sentence that says why takes the place of the bars.
 
     Parameters
     ----------
@@ -128,12 +134,20 @@ def search_importances(search: Any, ax: Axes | None = None, *, metric: str | Non
     results = Results(search, metric)
     importances = find_importances(results)
     ax = axes_or_new(ax)
+    ax.set_xlabel(as_label(f"importance for test {results.metric}"))
+    remark = textwrap.fill(qualify_importances(results, importances), 40)
+    if any(map(math.isnan, importances.values())):
+        ax.text(0.5, 0.5, remark, transform=ax.transAxes, ha="center", va="center")
+        ax.set(xticks=[], yticks=[])
+        return ax
     labels = [as_label(name) for name in importances]
     bars = ax.barh(range(len(labels)), list(importances.values()), 0.6, tick_label=labels)
     ax.bar_label(bars, fmt="{:.0%}", padding=3)
-    ax.set(xlabel=as_label(f"importance for test {results.metric}"), ylim=(len(labels) - 0.5, -0.5))
+    ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.margins(x=0.2)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    if remark:
+        ax.set_title(remark, loc="right", fontsize="small")
     return ax
 
 
@@ -143,10 +157,13 @@ def _draw_parameter(ax: Axes, results: Results, name: str, floor: float) -> Path
     probes = results.probe_range(name)
     x, y = _place(ax, [results.settings[row][name] for row in rows], probes), results.scores[rows]
     colours: dict[str, Any] = {"vmin": 1, "vmax": max(len(results.scores), 2), "linewidths": 0}
-    dots = ax.scatter(x, y, np.where(results.is_pruned[rows], 6, 22), rows + 1, **colours)
+    sizes = np.where(results.is_pruned[rows], _ESTIMATE_SIZE, 22)
+    dots = ax.scatter(x, y, sizes, rows + 1, **colours)
     if (is_low := y < floor).any():
         on_axis: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "marker": "v"}
-        ax.scatter(x[is_low], [0.02] * is_low.sum(), 22, rows[is_low] + 1, **colours, **on_axis)
+        ax.scatter(
+            x[is_low], [0.02] * is_low.sum(), sizes[is_low], rows[is_low] + 1, **colours, **on_axis
+        )
     _mark_failures(ax, x[np.isnan(y)], "crimson")
     if not np.isnan(results.means).all():
         is_best = rows == np.nanargmax(results.means)
@@ -158,6 +175,15 @@ def _draw_parameter(ax: Axes, results: Results, name: str, floor: float) -> Path
     if (spec := ax.get_subplotspec()) is None or spec.is_first_col():
         ax.set_ylabel(as_label(f"mean test {results.metric}"))
     return dots
+
+
+def _label_estimates(ax: Axes, results: Results) -> None:
+    """Say in a legend that the small dots were not measured, if there are any."""
+    label = "pruned: an estimate"
+    if results.is_pruned.any():
+        if label not in ax.get_legend_handles_labels()[1]:  # several searches may share the axes
+            ax.scatter([], [], _ESTIMATE_SIZE, color="grey", linewidths=0, label=label)
+        ax.legend(fontsize="small")
 
 
 def _find_floor(scores: Array) -> float:
@@ -204,7 +230,7 @@ def _place(ax: Axes, values: list[Any], probes: list[float]) -> Array:
         elif (positions % 1 == 0).all():
             ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
         return positions
-    # By repr, because choices may be unhashable, and 1 and True differ.
+    # Choices are told apart by repr, because some cannot be hashed, and 1 must differ from True.
     choices = {repr(value): value for value in values}
     order = sorted(
         choices, key=lambda key: (0, choices[key]) if _is_number(choices[key]) else (1, key)

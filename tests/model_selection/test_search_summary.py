@@ -25,9 +25,40 @@ def test_the_choice_of_a_dict_counts_for_the_parameter_that_it_sets():
     assert search.summary().importances["other"] > 0.9
 
 
-def test_equal_scores_give_equal_shares_and_all_tie():
-    summary = tune(scoring=lambda p, X: 1, n_iter=4).summary()
-    assert (summary.importances, summary.ties) == ({"a": 0.5, "b": 0.5}, [1, 2, 3])
+def test_equal_scores_give_no_shares_and_all_tie():
+    summary = tune(scoring=lambda p, X: 1, n_iter=6).summary()
+    np.testing.assert_equal(summary.importances, {"a": np.nan, "b": np.nan})
+    assert summary.ties == [1, 2, 3, 4, 5]
+    assert "All candidates scored the same" in str(summary)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"n_iter": 1},
+        {"n_iter": 4},
+        {"n_iter": 9, "initial_params": [{"a": k / 9, "b": 0.5} for k in range(9)]},
+    ],
+)
+def test_too_few_results_give_no_importances(options):
+    summary = tune(**options).summary()
+    np.testing.assert_equal(summary.importances, {"a": np.nan, "b": np.nan})
+    assert "too few results to judge" in str(summary)
+    assert ("%" in str(summary), summary.at_edge) == (False, [])
+
+
+def test_a_poor_row_that_refit_picks_ties_only_with_its_equals():
+    folds = {"good": [0.97, 0.99, 0.98], "poor": [0.62, 0.64, 0.63], "alike": [0.65, 0.61, 0.64]}
+    search = tune(
+        {"other": list(folds)},
+        scoring=lambda p, X: folds[p.other][int(X[0, 0]) // 4],
+        cv=3,
+        refit=lambda results: 1,
+    )
+    lines = str(summary := search.summary()).splitlines()
+    assert summary.ties == [2]
+    assert lines[0] == "Chosen by refit from 3 candidates: row 1"
+    assert lines[-4:-2] == ["The folds put it below 1 other:", "  row 0    0.98      other=good"]
 
 
 @pytest.mark.parametrize(

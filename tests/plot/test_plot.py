@@ -15,7 +15,7 @@ from scipy.optimize import OptimizeResult, rosen
 from scipy.stats import loguniform
 from search_probe import tune
 from sklearn.datasets import load_iris
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.tree import DecisionTreeClassifier
 
 from abc_optim import abc_minimize, plot
@@ -237,6 +237,18 @@ def test_a_pruned_candidate_is_drawn_at_its_estimate_and_not_as_a_failure(ax):
     a, scores = ax.collections[0].get_offsets().T
     assert_allclose(scores, a + 3)
     assert len(plot.search_progress(search).lines) == 1
+
+
+def test_estimates_allow_for_a_first_fold_that_magnifies_every_gap(ax):
+    def score(probe, X):
+        return (probe.a - 1) * {3: 10, 6: 1, 9: 1}[X[0, 0]]
+
+    search = tune(prune=True, scoring=score, cv=TimeSeriesSplit(3), n_iter=20)
+    assert search.pruned_.any()
+    plot.search_parameters(search, ax, params="a")
+    a, scores = ax.collections[0].get_offsets().T
+    assert_allclose(scores, 4 * (a - 1))
+    assert [text.get_text() for text in ax.get_legend().texts] == ["pruned: an estimate"]
 
 
 def test_search_importances_are_those_of_the_summary(ax):

@@ -21,7 +21,11 @@ _SET_BY_SOME_FITS = (
 
 
 def publish(search: Any, trials: list[Trial]) -> None:
-    """The rows that may not win must not bring a warning of NaN either."""
+    """Set the fitted attributes at the end of a search.
+
+    A row that was pruned, timed out or crashed may not win. Its NaN is expected, so scikit-learn
+    warns only of those in the other rows.
+    """
     is_whole = all(trial.may_win for trial in trials)
     with nullcontext() if is_whole else warnings.catch_warnings(action="ignore"):
         rows = _tabulate(search, trials)
@@ -31,7 +35,7 @@ def publish(search: Any, trials: list[Trial]) -> None:
 
 
 def publish_so_far(search: Any, trials: list[Trial]) -> None:
-    """Leave the warnings and a callable `refit` for the end."""
+    """Set the attributes for a callback, with no warnings and no call of a callable `refit`."""
     with warnings.catch_warnings(action="ignore"):
         rows = _tabulate(search, trials)
     if rows and not callable(search.refit):
@@ -47,6 +51,10 @@ def _tabulate(search: Any, trials: list[Trial]) -> list[int]:
     search.n_splits_ = len(trials[0].folds)
     search.multimetric_ = metric_names(trials) is not None
     search._has_failed = np.array([trial.has_failed for trial in trials])
+    search._unscored = [
+        sorted({metric for fold in trial.results for metric in fold.get("unscored", ())})
+        for trial in trials
+    ]
     if search.prune:
         search.pruned_ = np.array([trial.is_pruned for trial in trials])
     search.cv_results_ = _format(search, trials)
@@ -54,7 +62,7 @@ def _tabulate(search: Any, trials: list[Trial]) -> list[int]:
 
 
 def _select(search: Any, trials: list[Trial], rows: list[int], results: dict[str, Any]) -> None:
-    """`results` has only those rows."""
+    """Set the attributes of the best of `rows`. `results` is cv_results_ for those rows alone."""
     if search.refit or not search.multimetric_:
         metric = search.refit if search.multimetric_ else "score"
         search.best_index_ = rows[_sklearn.select_best_index(search, metric, results)]

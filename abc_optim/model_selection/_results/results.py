@@ -11,9 +11,9 @@ from ..._core.checks import suggest
 from ..._core.types import Array
 from .._space.space import SearchSpace
 from .._space.values import is_number
-from .._tuning.pruning import FoldModel
 
 _PREFIX = "mean_test_"
+_N_ANCHORS = 6  # the best finished candidates, from which the pruned ones are measured
 
 
 def list_metrics(search: Any) -> list[str]:
@@ -25,7 +25,12 @@ def list_metrics(search: Any) -> list[str]:
 
 
 class Results:
-    """One metric's scores. NaN if not finite or after a failed fit, and an estimate if pruned."""
+    """The candidates of a fitted search, with their scores in one metric.
+
+    `means` has each finished candidate's mean score, and NaN for the others. A score that is not
+    finite, or that `error_score` stands in for, counts as a failure. `scores` is the same, but
+    with an estimate for each pruned candidate.
+    """
 
     def __init__(self, search: Any, metric: str | None) -> None:
         metrics = list_metrics(search)
@@ -39,7 +44,8 @@ class Results:
         self._declared = getattr(search, "param_distributions", getattr(search, "param_grid", None))
         self._n_folds = getattr(search, "n_splits_", 0)
         self.settings: list[dict[str, Any]] = self._columns["params"]
-        self._has_failed = getattr(search, "_has_failed", False)
+        is_unscored = [metric in names for names in getattr(search, "_unscored", [()])]
+        self._has_failed = getattr(search, "_has_failed", False) | np.array(is_unscored)
         self.means = self._read(self._columns[_PREFIX + metric])
         self.is_pruned: NDArray[np.bool_] = getattr(
             search, "pruned_", np.zeros(len(self.means), bool)
@@ -47,13 +53,14 @@ class Results:
         self.scores = self.means.copy()
         if self.is_pruned.any() and not np.isnan(self.means).all():
             folds = self.by_fold()
-            model = FoldModel(list(folds[~np.isnan(self.means)]))
-            estimates = map(model.estimate_pruned, folds[self.is_pruned])
-            self.scores[self.is_pruned] = [each.score for each in estimates]
+            finished = folds[~np.isnan(self.means)]
+            self.scores[self.is_pruned] = [
+                _estimate_mean(row, finished) for row in folds[self.is_pruned]
+            ]
 
     @cached_property
     def space(self) -> SearchSpace:
-        """The searcher's space or, if that is of another library's kind, the values it tried."""
+        """The searcher's space. If that cannot be read, the values that it tried stand for it."""
         with suppress(TypeError, ValueError):
             return SearchSpace(self._declared)
         self._declared = None
@@ -78,3 +85,22 @@ class Results:
     def _read(self, scores: Any) -> Array:
         is_missing = ~np.isfinite(np.array(scores, dtype=float)) | self._has_failed
         return np.where(is_missing, np.nan, scores)
+
+
+def _estimate_mean(scores: Array, finished: Array) -> float:
+    """Estimate a pruned candidate's mean from its `scores`, which are NaN for the folds not run.
+
+    Folds differ in level, and also in how far apart they put the candidates: the first fold of a
+    time series has little training data, and magnifies every gap. So the gap on the folds that ran
+    is scaled by the slope of the `finished` candidates' means against their scores on those folds.
+    """
+    has_run = ~np.isnan(scores)
+    if not has_run.any():
+        return np.nan
+    partial, whole = finished[:, has_run].mean(axis=1), finished.mean(axis=1)
+    slope = 1.0  # unless the finished candidates show another
+    if len(finished) > 2 and np.ptp(partial) and (covariance := np.cov(partial, whole))[0, 1] > 0:
+        slope = covariance[0, 1] / covariance[0, 0]
+    anchors = np.argsort(-whole)[:_N_ANCHORS]
+    estimate = whole[anchors].mean() + slope * (scores[has_run].mean() - partial[anchors].mean())
+    return float(min(estimate, np.nextafter(whole.max(), -np.inf)))  # it has not been shown to win

@@ -15,11 +15,11 @@ from .._space.values import is_number
 from .importance import measure_importances
 from .results import Results
 
-_CONFIDENCE = 0.95
-_EDGE = 0.05  # of a range, in its quantiles
-_NEGLIGIBLE = 0.002  # importance, below which a best value is at an edge only by chance
-_MAX_LISTED = 5
-_MAX_WIDTH = 40  # of a value
+_CONFIDENCE = 0.95  # of the test that one candidate is better than another
+_EDGE = 0.05  # the share of a range, at each end, that counts as its edge
+_NEGLIGIBLE = 0.002  # a parameter that is less important than this is at an edge only by chance
+_MAX_LISTED = 5  # rows
+_MAX_WIDTH = 40  # characters of a value
 
 
 @pickled_as("abc_optim.model_selection")
@@ -37,7 +37,7 @@ class Summary:
 
 
 def summarize(results: Results, best: int | None = None) -> Summary:
-    """`best` is a row, by default the one with the highest mean."""
+    """Describe the row `best`, which is by default the one with the highest mean."""
     if np.isnan(results.means).all():
         raise ValueError(f"No candidate has a finite {results.metric}, so none is the best.")
     if best is None or np.isnan(results.means[best]):
@@ -50,13 +50,15 @@ def summarize(results: Results, best: int | None = None) -> Summary:
         for name, value in setting.items()
         if importances.get(name, 0) > _NEGLIGIBLE and (edge := _find_edge(branch.get(name), value))
     }
-    ties = _find_ties(results.by_fold(), best)
+    is_best = results.means[best] == np.nanmax(results.means)  # a callable refit may pick another
+    better, ties = _compare(results.by_fold(), best)
     parts = [
-        _describe_best(results, best),
-        _tabulate_parameters(setting, importances, edges),
-        _describe_ties(results, ties),
+        _describe_best(results, best, is_best),
+        _tabulate_parameters(setting, importances, edges, is_best),
+        qualify_importances(results, importances),
+        _describe_rivals(results, better, ties),
     ]
-    return Summary(importances, list(edges), ties, "\n\n".join(parts))
+    return Summary(importances, list(edges), ties, "\n\n".join(filter(None, parts)))
 
 
 def find_importances(results: Results) -> dict[str, float]:
@@ -66,8 +68,18 @@ def find_importances(results: Results) -> dict[str, float]:
     return measure_importances(space, np.array([positions[k] for k in rows]), results.scores[rows])
 
 
+def qualify_importances(results: Results, importances: dict[str, float]) -> str:
+    """Return a sentence that says why there are no importances, or what they rest on, if needed."""
+    is_estimated = bool(results.is_pruned.any())
+    if not any(map(math.isnan, importances.values())):
+        return "The importances use estimates for the pruned candidates." * is_estimated
+    if len(results.scores) > 1 and np.ptp(results.scores) == 0:
+        return "All candidates scored the same, so no parameter was seen to matter."
+    return "There are too few results to judge how much each parameter matters."
+
+
 def _find_edge(dimension: Dimension | None, value: Any) -> str | None:
-    """Of two numbers both are ends, so that says nothing."""
+    """Return "lower", "upper" or None. With only two choices, being at an edge says nothing."""
     if dimension is None or not is_number(value):
         return None
     if isinstance(dimension, Choices) and len(dimension.numbers) < 3:
@@ -76,8 +88,8 @@ def _find_edge(dimension: Dimension | None, value: Any) -> str | None:
     return "lower" if quantile < _EDGE else "upper" if quantile > 1 - _EDGE else None
 
 
-def _find_ties(by_fold: Array, best: int) -> list[int]:
-    """Return the rows that a one-sided paired t-test does not put below the best, best first.
+def _compare(by_fold: Array, best: int) -> tuple[list[int], list[int]]:
+    """Return the rows that a paired t-test puts above `best`, and those that tie with it.
 
     Folds share training rows, so the variance has Nadeau and Bengio's correction for k folds.
     """
@@ -87,46 +99,60 @@ def _find_ties(by_fold: Array, best: int) -> list[int]:
         standard_errors = gaps.std(axis=1, ddof=1) * math.sqrt(1 / n + 1 / (n - 1))
         allowed = stats.t.ppf(_CONFIDENCE, n - 1) * standard_errors
     means = gaps.mean(axis=1)
-    is_tie = means <= allowed
-    return [row for row in np.argsort(means, kind="stable").tolist() if is_tie[row] and row != best]
+    is_better, is_tie = means < -allowed, abs(means) <= allowed
+    rows = [row for row in np.argsort(means, kind="stable").tolist() if row != best]
+    return [row for row in rows if is_better[row]], [row for row in rows if is_tie[row]]
 
 
-def _describe_best(results: Results, best: int) -> str:
-    counts = {"pruned": results.is_pruned.sum(), "failed": np.isnan(results.scores).sum()}
+def _describe_best(results: Results, best: int, is_best: bool) -> str:
+    has_failed = np.isnan(results.scores) & ~results.is_pruned
+    counts = {"pruned": results.is_pruned.sum(), "failed": has_failed.sum()}
     losses = ", ".join(f"{count} {fate}" for fate, count in counts.items() if count)
+    title = "Best of" if is_best else "Chosen by refit from"
     folds = results.by_fold()[best]
     return (
-        f"Best of {len(results.scores)} candidates{f' ({losses})' if losses else ''}: row {best}\n"
+        f"{title} {_count(len(results.scores), 'candidate')}{f' ({losses})' if losses else ''}: "
+        f"row {best}\n"
         f"Mean test {results.metric} {folds.mean():.5g}, "
         f"from {folds.min():.5g} to {folds.max():.5g} by fold"
     )
 
 
 def _tabulate_parameters(
-    setting: dict[str, Any], importances: dict[str, float], edges: dict[str, str]
+    setting: dict[str, Any], importances: dict[str, float], edges: dict[str, str], is_best: bool
 ) -> str:
-    rows = [("parameter", "best value", "importance", "")]
+    is_judged = not any(map(math.isnan, importances.values()))
+    rows = [("parameter", "best value" if is_best else "value", "importance" * is_judged, "")]
     for name, share in importances.items():
         note = f"at the {edges[name]} edge of its range" if name in edges else ""
-        rows.append((name, _show(setting[name]) if name in setting else "-", f"{share:.0%}", note))
+        value = _show(setting[name]) if name in setting else "-"
+        rows.append((name, value, f"{share:.0%}" * is_judged, note))
     first, second = (max(len(row[column]) for row in rows) for column in (0, 1))
     return "\n".join(f"{a:{first}}  {b:{second}}  {c:>10}  {d}".rstrip() for a, b, c, d in rows)
 
 
-def _describe_ties(results: Results, ties: list[int]) -> str:
+def _describe_rivals(results: Results, better: list[int], ties: list[int]) -> str:
     if np.isfinite(results.means).sum() == 1:
         return "No other candidate finished."
-    if results.by_fold().shape[1] == 1 and not ties:
-        return "One fold cannot tell whether the other candidates are really worse."
-    if not ties:
-        return "The folds tell it from every other finished candidate."
-    lines = [f"The folds cannot tell it from {len(ties)} other{'s' * (len(ties) > 1)}:"]
-    for row in ties[:_MAX_LISTED]:
+    if results.by_fold().shape[1] == 1:
+        return "One fold cannot tell whether the other candidates really differ from it."
+    lines = _list_rows(results, "The folds put it below", better)
+    lines += _list_rows(results, "The folds cannot tell it from", ties)
+    return "\n".join(lines) or "The folds tell it from every other finished candidate."
+
+
+def _list_rows(results: Results, title: str, rows: list[int]) -> list[str]:
+    lines = [f"{title} {_count(len(rows), 'other')}:"] if rows else []
+    for row in rows[:_MAX_LISTED]:
         values = ", ".join(f"{name}={_show(each)}" for name, each in results.settings[row].items())
         lines.append(f"  row {row:<4} {results.means[row]:<9.5g} {values}")
-    if len(ties) > _MAX_LISTED:
-        lines.append(f"  and {len(ties) - _MAX_LISTED} more")
-    return "\n".join(lines)
+    if len(rows) > _MAX_LISTED:
+        lines.append(f"  and {len(rows) - _MAX_LISTED} more")
+    return lines
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def _show(value: Any) -> str:
