@@ -1,4 +1,4 @@
-"""What defines a value, apart from its padding, addresses, caches and other accidents."""
+"""Reading what defines a value, without the padding, addresses and caches that vary by chance."""
 
 import copy
 import ctypes
@@ -29,7 +29,7 @@ def _attributes(*names: str) -> Callable[[Any], list[object]]:
 
 
 def _spline(spline: Any) -> list[object]:
-    knots, coefficients, degree = spline._eval_args  # the coefficients' array is not full
+    knots, coefficients, degree = spline._eval_args  # the last coefficients are uninitialized
     return [knots, coefficients[: len(knots) - degree - 1], degree, spline.ext]
 
 
@@ -42,7 +42,8 @@ def _unwrap(wrapper: Any) -> list[object]:
     return [wrapper.__wrapped__]
 
 
-# By the package and the name of a base class, so that none of these packages need be imported.
+# What to compare in place of an object. The key is the package and the name of a base class, so
+# that none of these packages has to be imported.
 _READERS: dict[str, Callable[[Any], list[object]]] = {
     "functools._lru_cache_wrapper": _unwrap,
     "numba.CFunc": _unwrap,
@@ -61,14 +62,14 @@ _READERS: dict[str, Callable[[Any], list[object]]] = {
     "torch.Tensor": lambda tensor: [tensor.numpy(force=True)],
 }
 
-# Their objects hold handles, process ids, random names or an unknown seed.
+# Objects from these modules hold handles, process ids, random names or an unknown seed.
 _PROCESS_MODULES = (
     *("asyncio", "concurrent", "dask.delayed", "distributed", "matplotlib.artist"),
     *("multiprocessing", "queue", "random", "subprocess", "tempfile", "threading", "tqdm"),
     "weakref",
 )
 _C_DATA = ctypes.Structure, ctypes.Union, ctypes.Array, ctypes.c_longdouble
-_EXTENDED_BYTES = 10  # of an x87 long double, which takes up 12 or 16
+_EXTENDED_BYTES = 10  # an x87 long double uses this many of its 12 or 16 bytes
 
 
 def defining_parts(value: Any) -> list[object] | None:
@@ -106,7 +107,7 @@ def reduction(value: Any) -> list[object]:
 def lasting_state(value: Any) -> list[object]:
     """Return an object's reduction without the attributes that vary from process to process."""
     parts = reduction(value)
-    # An object that turns itself into bytes may write addresses there, which a copy does not share.
+    # An object that pickles as bytes may put addresses in them. Its copy then gives other bytes.
     if (raw := _raw_bytes(parts)) and raw != _raw_bytes(reduction(copy.deepcopy(value))):
         raise IncomparableError
     if len(parts) > 1 and isinstance(parts[1], dict):
@@ -142,7 +143,7 @@ def _belongs_to_process(kind: type) -> bool:
 
 
 def _is_unseeded(value: Any) -> bool:
-    """NumPy seeds a generator with 128 bits from the system, and people choose shorter seeds."""
+    """Tell whether a generator has a seed from the system: 128 bits, more than people choose."""
     if isinstance(value, np.random.Generator):
         value = value.bit_generator
     elif isinstance(value, np.random.RandomState) and value is not np.random.mtrand._rand:
@@ -182,7 +183,7 @@ def _with_attributes(value: Any) -> list[object] | None:
 
 
 def _subclass_attributes(value: Any) -> dict[str, object]:
-    """Return what a user's subclass adds. These packages' own classes add nothing that counts."""
+    """Return the attributes that a user's subclass adds. A library's own subclass adds none."""
     package = class_names(type(value))[0].partition(".")[0]
     if package in ("functools", "numba", "numpy", "scipy", "sklearn") or np.ma.isMA(value):
         return {}

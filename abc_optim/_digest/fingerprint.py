@@ -1,7 +1,7 @@
 """A digest of a Python value's content that is the same in every process.
 
-A hash of its pickle is not: that varies with the order of sets, the sharing of strings, caches
-and the state of NumPy's global generator, which every scipy.stats distribution refers to.
+A hash of its pickle would not do. That varies with the order of sets, the sharing of strings,
+caches, and the state of NumPy's global generator, which every scipy.stats distribution refers to.
 """
 
 import hashlib
@@ -38,8 +38,8 @@ class Hasher:
         self.omitted: set[str] = set()
         self._name = name
         self._path: list[object] = []  # from the outermost value to the one being read
-        self._set_depth: int | None = None  # of the outermost set on that path
-        # By id. Holding the object keeps its id from being used again.
+        self._set_depth: int | None = None  # where the outermost set is on that path
+        # Each object and its digest, by id. Holding the object keeps its id from being reused.
         self._seen: dict[int, tuple[object, bytes]] = {}
 
     def hexdigest(self, value: object) -> str:
@@ -51,7 +51,7 @@ class Hasher:
 
     def _digest(self, value: object) -> bytes:
         if id(value) not in self._seen:
-            self._seen[id(value)] = value, b""  # which is what a reference back to it counts as
+            self._seen[id(value)] = value, b""  # a reference back to it counts as empty
             self._path.append(value)
             try:
                 parts = self._readable_parts(value)
@@ -130,7 +130,11 @@ class Hasher:
             yield from [type(value).__name__.encode(), *self._each(self._content(value))]
 
     def _members(self, members: Set[object]) -> list[bytes]:
-        """Members that refer to each other count by which came first, and that is chance."""
+        """Return the sorted digests of a set's members.
+
+        If members refer to each other, their digests depend on which is read first. That order
+        varies between processes, so such a set cannot be compared.
+        """
         if self._set_depth is not None or len(members) < 2:
             return sorted(self._each(members))
         self._set_depth, n_seen, omitted = len(self._path), len(self._seen), set(self.omitted)
@@ -184,7 +188,7 @@ def _is_importable(function: FunctionType) -> bool:
 def _particulars(function: FunctionType) -> list[object]:
     """Return what tells a function from its namesakes, such as those that one loop makes."""
     if _is_importable(function):
-        return []  # it has none, and a library's new release should change nothing
+        return []  # its name is enough, and an upgrade of its library must not change the digest
     parts: list[object] = [function.__code__] if function.__code__.co_name == "<lambda>" else []
     parts += [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
     for cell in function.__closure__ or ():

@@ -1,8 +1,8 @@
 """Hyperparameter search for scikit-learn. No other part of the package imports scikit-learn."""
 
-from ._results.summary import Summary as Summary  # likewise
+from ._results.summary import Summary as Summary  # and for this one
 from ._search_cv import ABCSearchCV
-from ._space.lograndint import LogRandInt as LogRandInt  # only for pickles, which name it here
+from ._space.lograndint import LogRandInt as LogRandInt  # pickles look for this class here
 from ._space.lograndint import lograndint
 
 __all__ = ["ABCSearchCV", "lograndint"]

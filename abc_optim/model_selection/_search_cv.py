@@ -46,7 +46,7 @@ from ._tuning.proposer import Proposer
 from ._tuning.watch import Watch
 from ._tuning.window import Window
 
-# Every method that the search passes on to the best estimator reads the first of these.
+# The attributes that only a refit sets. Methods such as predict fail on the first of them.
 _NEED_A_REFIT = "best_estimator_", "classes_", "feature_names_in_", "n_features_in_", "refit_time_"
 
 

@@ -25,7 +25,7 @@ Function: TypeAlias = Problem | Callable[..., Any] | LowLevelCallable
 _RESOLUTION = 150
 _MAX_RESOLUTION = 3000
 _N_SHADES = 16
-# Neither white, which means undefined, nor so dark that it hides the bees.
+# No shade is white, which means undefined, or so dark that it hides the bees.
 _SHADES = LinearSegmentedColormap.from_list("terrain", ["#eef2f6", "#5d6b7a"])
 _SEARCH_DEFAULTS: dict[str, Any] = {"method": "abc", "maxiter": 30, "tol": 0, "polish": False}
 
@@ -67,7 +67,7 @@ def landscape(
     finite = values[np.isfinite(values)]
     shares = np.linspace(0, 1, _N_SHADES + 1)
     levels = np.unique(np.quantile(finite, shares)) if len(finite) else finite
-    if len(levels) > 2:  # the lowest shade is open, as it must hold the lowest value itself
+    if len(levels) > 2:  # the lowest band has no lower end, so that it holds the minimum
         norm = BoundaryNorm(levels[1:], _SHADES.N, extend="min")
         ax.contourf(xs, ys, values, levels[1:], norm=norm, cmap=_SHADES, extend="min")
     elif len(levels):  # a plateau or a single step, which contours cannot show

@@ -112,7 +112,7 @@ def _draw_study(ax: Axes, study: Study, problems: Sequence[str], style: dict[str
                 continue
             evaluations, quartiles = _quartiles(runs, study.maxfev[problem])
             low, median, high = quartiles - (study.minima[problem] or 0)
-            if study.minima[problem] is not None:  # rounding can undercut a minimum
+            if study.minima[problem] is not None:  # rounding can give a value below it
                 low, median, high = np.maximum([low, median, high], 0)
             label = as_label(method if len(problems) == 1 else f"{method}, {problem}")
             own = {"color": colour, "linestyle": dashes, "label": label}
@@ -132,7 +132,7 @@ def _colours(count: int) -> list[Any]:
 
 
 def _quartiles(runs: list[Run], maxfev: int) -> tuple[Array, Array]:
-    """Return checkpoints, dense enough for a linear or a log axis, and the quartiles at each."""
+    """Return evaluation counts that suit a linear or a log axis, and the quartiles at each."""
     spacings = np.linspace(1, maxfev, _N_CHECKPOINTS), np.geomspace(1, maxfev, _N_CHECKPOINTS)
     evaluations = np.unique(np.round(spacings))
     values = [
@@ -144,7 +144,7 @@ def _quartiles(runs: list[Run], maxfev: int) -> tuple[Array, Array]:
 
 
 def _choose_scale(ax: Axes) -> None:
-    """Suit every line on the axes, the earlier ones too."""
+    """Choose a scale that suits every line on the axes, including those drawn earlier."""
     values = np.concatenate([[], *(np.ravel(line.get_ydata(orig=False)) for line in ax.lines)])
     values = values[np.isfinite(values)]
     positive = values[values > 0]

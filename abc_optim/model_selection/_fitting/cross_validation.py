@@ -20,6 +20,8 @@ from .trial import FoldResult, by_metric
 
 
 class Fit(NamedTuple):
+    """One candidate on one fold. `row` is the candidate's place in the order chosen."""
+
     row: int
     fold: int
     candidate: Candidate
@@ -27,9 +29,10 @@ class Fit(NamedTuple):
 
 
 class CrossValidation:
-    """`options` are the arguments of fit_and_score that all fits share.
+    """Fits and scores a candidate on a fold, wherever a worker runs it.
 
-    The detail of an outcome is the fold's result, unless it has a failure, which ends the search.
+    `options` are the arguments of fit_and_score that all fits share. An outcome has either the
+    fold's result as its detail, or a failure that ends the search.
     """
 
     UNSENDABLE: ClassVar[str] = (
@@ -90,7 +93,7 @@ class CrossValidation:
 
 
 class _ErrorScore(float):
-    """Comes back from a scorer that raised, and can be told from a true score that equals it."""
+    """The error_score, in a type that tells a scorer's failure from a true score of that value."""
 
 
 def _fit_fold(estimator: Any, **options: Any) -> FoldResult:
@@ -99,7 +102,7 @@ def _fit_fold(estimator: Any, **options: Any) -> FoldResult:
     try:
         result = fit_and_score(clone(estimator), return_times=True, **options)
     except Exception:
-        # It catches the errors of fit, but some estimators refuse a value in set_params.
+        # fit_and_score catches the errors of fit, but not a value that set_params refuses.
         if options["error_score"] == "raise" or accepts(estimator, options["parameters"]):
             raise
         result = {"fit_error": traceback.format_exc(), "fit_time": 0.0, "score_time": 0.0}

@@ -17,8 +17,10 @@ FoldResult: TypeAlias = dict[str, Any]
 
 
 class Trial(NamedTuple):
+    """A candidate with its result on each fold."""
+
     candidate: Candidate
-    folds: list[FoldResult | None]  # None where pruning spared the fit
+    folds: list[FoldResult | None]  # None for a fold that pruning skipped
 
     @property
     def is_pruned(self) -> bool:
@@ -30,7 +32,7 @@ class Trial(NamedTuple):
 
     @property
     def may_win(self) -> bool:
-        """Whatever `error_score` is, a fit that hung or crashed must not be the refit."""
+        """Whether it may be refitted. One that hung or crashed may not, whatever its score."""
         return not (self.is_pruned or any("lost" in fold for fold in self.results))
 
     @property
@@ -45,7 +47,7 @@ class Trial(NamedTuple):
         return np.array([_steering_score(fold, refit) if fold else math.nan for fold in self.folds])
 
     def seconds_per_fit(self) -> float:
-        """Return 0 if every fit raised, which says nothing of what a sound one would take."""
+        """Return the mean time of the fits that did not raise, or 0 if they all did."""
         timed = [fold for fold in self.results if fold["fit_error"] is None or "lost" in fold]
         return float(
             sum(fold["fit_time"] + fold["score_time"] for fold in timed) / (len(timed) or 1)
@@ -53,7 +55,7 @@ class Trial(NamedTuple):
 
 
 def mean_of(scores: Array) -> float:
-    """Unlike NumPy's, this does not warn if there are infinities of both signs."""
+    """Return the mean, without the warning that NumPy gives for infinities of both signs."""
     return float(sum(scores.tolist()) / len(scores))
 
 
@@ -68,7 +70,7 @@ def metric_names(trials: Iterable[Trial]) -> list[str] | None:
 
 
 def check_metrics(trial: Trial, expected: list[str] | None) -> list[str] | None:
-    """Return the metrics that a callable scorer gave first, which it must give every time."""
+    """Raise if the scorer left out a metric that it gave before. Return the metrics to expect."""
     for fold in trial.results:
         for scores in fold["test_scores"], fold.get("train_scores"):
             if not isinstance(scores, dict):
@@ -87,7 +89,7 @@ def check_metrics(trial: Trial, expected: list[str] | None) -> list[str] | None:
 def fold_results(trials: list[Trial]) -> list[FoldResult]:
     """Return every fold's result, with a lone number repeated for each metric.
 
-    A fold that was spared has NaN for its scores, and the mean times of those that ran.
+    A fold that pruning skipped has NaN for its scores, and the mean times of those that ran.
     """
     names = metric_names(trials)
     folds = [dict(fold) for trial in trials for fold in _with_stand_ins(trial)]

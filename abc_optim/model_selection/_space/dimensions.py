@@ -15,25 +15,26 @@ from .values import identity, is_number, to_numbers
 # How a checkpoint names a value: a number stands for itself, and [i] for the i-th choice.
 Code: TypeAlias = int | float | list[int]
 
-_MAX_COMPARED = 10_000  # choices; a longer list is searched for repeats only if a part has many
-_N_DRAWS = 2048
+_MAX_COMPARED = 10_000  # choices; a longer list is checked for repeats only if a sample has many
+_N_DRAWS = 2048  # from a distribution that can only be sampled
 
 
 class Choices:
-    """Finitely many values, each with a cell as wide as it is likely.
+    """A parameter with finitely many values.
 
-    The numbers come first, in order. Every other value is a category of its own, so
-    ``[2, 4, 8, None]`` is an ordered scale and one alternative to it.
+    Each value has a cell of the coordinate, whose width is its probability. The numbers come first,
+    in order. Every other value is a category of its own, so ``[2, 4, 8, None]`` is an ordered
+    scale and one alternative to it. A checkpoint recognizes the parameter by its `signature`.
     """
 
     def __init__(self, given: list[Any], weights: Array | None = None, signature: Any = None):
         self.given = given
         self.signature = given if signature is None else signature
-        self._indices: dict[Hashable, int] = {}  # in `given`, of the values that have been met
-        self._n_read = 0  # how far `given` has been searched for one
+        self._indices: dict[Hashable, int] = {}  # where each value met so far is in `given`
+        self._n_read = 0  # how many entries of `given` `find` has read
 
         indices = None
-        if weights is None and _is_long_and_varied(given):  # Proposer skips its few repeats
+        if weights is None and _is_long_and_varied(given):  # the search skips its few repeats
             self.values = given
         else:
             indices, weights = self._merge_repeats(weights)
@@ -56,7 +57,7 @@ class Choices:
         self._are_counts = n > 1 and _are_counts(self.numbers, widths[:n])
 
     def features(self, fractions: Array) -> Array:
-        """Return a column for the place among the numbers, and one for the category."""
+        """Return the surrogate's inputs: the place among the numbers, the category, or both."""
         cells, n = self.cell_at(fractions), len(self.numbers)
         columns = [
             cells.clip(min=n - 1) if is_category else np.where(cells < n, self._places(cells), 0.5)
@@ -91,7 +92,7 @@ class Choices:
         return float(np.interp(number, self.numbers, places))
 
     def find(self, value: Any) -> int | None:
-        """Return the index of the choice that a user means by this value, as 1.0 by 1."""
+        """Return the index of the choice that equals this value. The value 1 finds 1.0 too."""
         key = identity(value)
         if is_number(value) and key not in self._indices:
             first, end = (np.searchsorted(self.numbers, value, side) for side in ("left", "right"))
@@ -103,6 +104,7 @@ class Choices:
         return self._indices.get(key)
 
     def own(self, value: Any) -> Any:
+        """Return the choice that equals this value, or the value itself if none does."""
         return value if (index := self.find(value)) is None else self.given[index]
 
     def encode(self, value: Any) -> Code:
@@ -136,14 +138,14 @@ class Choices:
         return list(totals), np.array(list(totals.values()))
 
     def _note(self, index: int) -> int:
-        """Return the index under which this choice, or one like it, was first met."""
+        """Remember this choice, and return the index at which it or its equal was first met."""
         return self._indices.setdefault(identity(self.given[index]), index)
 
 
 class Sample(Choices):
-    """Draws that stand for a distribution, so that only values it can give are tried.
+    """A distribution that is searched as a list of its draws, so every value is one it can give.
 
-    The first draws have the cells. More are taken only for a search that has used these up.
+    Only the first draws have cells. More are drawn if a search has tried all of those.
     """
 
     def __init__(self, draws: Iterator[Any]) -> None:
@@ -176,7 +178,7 @@ class Sample(Choices):
 
 
 class Quantiles:
-    """Numbers that are too many to list, laid out by their quantiles."""
+    """A parameter with too many numbers to list. Its coordinate is the quantile of its value."""
 
     size = math.inf
     unordered = False
@@ -217,7 +219,7 @@ def _is_long_and_varied(given: list[Any]) -> bool:
 
 
 def _are_counts(numbers: Array, widths: Array) -> bool:
-    """Whether these are evenly spaced, equally likely whole numbers, with no scale of their own."""
+    """Tell whether these are whole numbers from 0 up, evenly spaced and equally likely."""
     if not (0 <= numbers[0] < numbers[-1] < 2**53 and not (numbers[:2] % 1).any()):
         return False
     return not np.ptp(np.diff(numbers)) and np.allclose([widths.min(), widths.max()], widths[0])

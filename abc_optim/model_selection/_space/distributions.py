@@ -16,9 +16,10 @@ from .foreign import refuse_foreign_range
 from .values import is_number, to_numbers
 
 _MAX_LISTED = 10_000  # integers; a wider range is searched in its quantiles
-_NEGLIGIBLE = 1e-12  # probability
-_TAIL = 1e-4  # left out at each end, where a quantile may be infinite or an invalid value
-# The quantiles by which a distribution is recognized. None is on a step of a common discrete one.
+_NEGLIGIBLE = 1e-12  # a value with a lower probability may be left out
+_TAIL = 1e-4  # the probability cut from each end, where a quantile may be infinite or invalid
+# A checkpoint recognizes a distribution by these quantiles. They avoid the round numbers at which
+# the cdf of a common discrete distribution jumps.
 _PROBES = (0.0137, 0.1931, 0.4793, 0.7717, 0.9859)
 
 
@@ -65,7 +66,7 @@ def _is_random_variable(given: Any) -> bool:
 
 def _as_frozen(variable: Any) -> Any:
     """Give a random variable the methods of a frozen distribution."""
-    # Continuous ones have a pmf too, and SciPy does not export the base classes.
+    # The class is found by name: SciPy does not export it, and continuous variables have a pmf too.
     is_discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(variable).__mro__)
 
     def rvs(random_state: np.random.RandomState) -> Any:
@@ -77,11 +78,11 @@ def _as_frozen(variable: Any) -> Any:
 
 
 def _draws_by_formula(given: Any) -> bool:
-    """Tell whether SciPy does the drawing. A subclass or a wrapper may draw what it likes."""
+    """Tell whether the draws are sure to follow ppf. Those of a subclass or wrapper may not."""
     owner = getattr(given.rvs, "__self__", None)
     family = getattr(owner, "dist", owner)
     methods = given.rvs, getattr(family, "rvs", None), getattr(family, "_rvs", None)
-    # Not __module__, which functools.wraps copies.
+    # __module__ would not do, because functools.wraps copies it to a wrapper.
     modules = [getattr(method, "__globals__", {}).get("__name__", "") for method in methods]
     if not all(module.startswith("scipy.") for module in modules):
         return False
@@ -90,7 +91,7 @@ def _draws_by_formula(given: Any) -> bool:
 
 
 def _by_formula(given: Any) -> Dimension | None:
-    """Lay a distribution out by its own probabilities, if it can tell them."""
+    """Lay a distribution out by its ppf or pmf, or return None if it has no usable one."""
     if not all(hasattr(given, method) for method in ("ppf", "cdf", "support")):
         return None
     low, high = (np.asarray(end)[()] for end in given.support())
@@ -122,7 +123,7 @@ def _signature(given: Any) -> list[str]:
 
 
 def _tabulate(discrete: Any) -> tuple[Any, Any]:
-    """Return the possible values of a discrete distribution, up to a limit, and their odds."""
+    """Return the possible values of a discrete distribution, up to a limit, and their weights."""
     low, high = discrete.support()
     family = getattr(discrete, "dist", discrete)
     is_narrow = float(high) - float(low) < _MAX_LISTED
@@ -145,7 +146,10 @@ def _by_draws(given: Any) -> Sample:
 
 
 def _by_own_draws(given: Any) -> Sample:
-    """If the draws follow the formulas, keep the signature that 0.1.0 put in its checkpoints."""
+    """Sample a distribution that has its own rvs.
+
+    If its draws follow its formulas, it has the signature that release 0.1.0 gave it.
+    """
     sample = _by_draws(given)
     # The formulas may be missing, and SciPy's defaults then call each other without end.
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
@@ -162,7 +166,7 @@ def _follows(sample: Sample, exact: Dimension) -> bool:
         if is_rounded or not all(isinstance(draw, float) for draw in draws):
             return False
     numbers = to_numbers(draws)
-    slack = 0.05  # over four standard errors
+    slack = 0.05  # this is over four standard errors of a share of the draws
     return all(
         np.mean(numbers < quantile) - slack < share < np.mean(numbers <= quantile) + slack
         for share, quantile in zip(_PROBES, map(exact.value_at, _PROBES), strict=True)

@@ -55,7 +55,7 @@ def _from_tune(given: Any) -> str | None:
 
 
 def _from_skopt(given: Any) -> str | None:
-    """Its Categorical draws as SciPy does, so it is accepted. The others draw lists."""
+    """Translate Real and Integer, whose rvs returns a list. A Categorical works as it is."""
     if not hasattr(given, "low"):
         return None
     is_whole, is_log = type(given).__name__ == "Integer", given.prior == "log-uniform"

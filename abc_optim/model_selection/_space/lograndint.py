@@ -11,8 +11,8 @@ from ..._core.public import pickled_as
 from ..._core.types import Array
 from .values import is_number
 
-_LARGEST = 2**53  # beyond which a float skips whole numbers
-_N_BINS = 100_000  # for a moment; one that is wider than 1 spans under 0.04% of its values
+_LARGEST = 2**53  # above this, a float cannot hold every whole number
+_N_BINS = 100_000  # for sums; the ends of a bin with several values differ by under 0.04%
 
 
 def lograndint(low: int, high: int) -> Any:
@@ -53,7 +53,7 @@ def lograndint(low: int, high: int) -> Any:
 
 @pickled_as("abc_optim.model_selection")
 class LogRandInt(rv_discrete):  # type: ignore[misc]
-    """P(k) = log((k + 1) / k) / log(high / low), for low <= k < high."""
+    """The distribution with P(k) = log((k + 1) / k) / log(high / low), for low <= k < high."""
 
     def _argcheck(self, low: Array, high: Array) -> Any:
         return (low >= 1) & (high > low)
@@ -79,7 +79,7 @@ class LogRandInt(rv_discrete):  # type: ignore[misc]
 
 
 def _expect(function: Callable[..., Array], low: Array, high: Array) -> Any:
-    """SciPy's own sums give up after a thousand terms."""
+    """Return a function's expected value. SciPy's own sum gives up after a thousand terms."""
 
     def over(low: float, high: float) -> float:
         edges = np.unique(np.geomspace(float(low), float(high), _N_BINS).round())

@@ -23,16 +23,18 @@ Branch: TypeAlias = dict[str, Dimension]
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """One setting of the parameters, and the index of the dict that it comes from."""
+
     params: dict[str, Any]
     branch: int
 
     @cached_property
     def key(self) -> Hashable:
-        """The same for candidates that would fit the same model."""
+        """A value that two candidates share if they would fit the same model."""
         return identity(self.params)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Candidate, (self.params, self.branch)  # the key is good in one process only
+        return Candidate, (self.params, self.branch)  # the key is valid in one process only
 
     def __hash__(self) -> int:
         return hash(self.key)
@@ -42,10 +44,11 @@ class Candidate:
 
 
 class SearchSpace:
-    """One branch for each dict in ``param_distributions``; also the surrogate's Encoding.
+    """The settings that a search may try, laid out in a unit box.
 
-    With several branches, the first coordinate chooses among them. Branches that give a parameter
-    the same values share its coordinate, so that what is learnt in one carries over.
+    Each dict in ``param_distributions`` is a branch. With several branches, the first coordinate
+    chooses among them. Branches that give a parameter the same values share its coordinate, so
+    that what is learnt in one carries over. The space also serves as the surrogate's Encoding.
     """
 
     may_be_smooth = False  # cross-validation scores are rough at a small scale
@@ -72,7 +75,10 @@ class SearchSpace:
         self.box = Box(lower, 1 - lower, np.zeros(len(lower), bool))
 
     def features(self, positions: Array) -> Array:
-        """An inactive parameter has one fixed value, so that it tells no two positions apart."""
+        """Return the surrogate's inputs for each position.
+
+        A parameter that the position's branch lacks gets a fixed value, so that it has no effect.
+        """
         is_active = self._is_active[self._selector.cell_at(positions[:, 0])]
         columns = [
             np.where(is_active[:, [j]], dimension.features(positions[:, j]), 0.5)
@@ -114,7 +120,11 @@ class SearchSpace:
         return Candidate(setting, self.branches.index(best))
 
     def names_by_coordinate(self) -> list[list[str]]:
-        """The choice of branch stands for the parameters that it sets, such as a kernel."""
+        """Return the names of the parameters that each coordinate decides.
+
+        The coordinate that chooses the branch decides those that differ between the branches, such
+        as a kernel.
+        """
         names = {d: name for branch in self.branches for name, d in branch.items()}
         differing = [d for d, n in names.items() if any(b.get(n) is not d for b in self.branches)]
         chosen = [d for d in differing if d.size == 1] or differing
@@ -145,7 +155,7 @@ class SearchSpace:
                     yield Candidate(dict(zip(branch, values, strict=True)), index)
 
     def walk(self) -> Iterator[Candidate]:
-        """Yield the grid, and yield it again for as long as further draws make it larger."""
+        """Yield the grid. Then draw more values for each Sample, and repeat while any grows."""
         dimensions = dict.fromkeys(d for branch in self.branches for d in branch.values())
         yield from self.grid()
         while sum(d.extend() for d in dimensions if isinstance(d, Sample)):

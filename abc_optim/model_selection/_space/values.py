@@ -35,9 +35,10 @@ def _is_numeric(kind: type) -> bool:
 
 
 def identity(value: Any) -> Hashable:
-    """Return a key that values share only if they are interchangeable, for as long as they live.
+    """Return a key that two values share only if they are interchangeable.
 
-    1 and 1.0 differ, as they do for ``max_features``.
+    1 and 1.0 differ, as they do for ``max_features``. A key may hold an object's id, so it is valid
+    only while the value exists.
     """
     if isinstance(value, np.generic) and value.dtype.kind not in "mM":  # a time has a unit too
         value = value.item()
@@ -57,7 +58,7 @@ def identity(value: Any) -> Hashable:
 
 
 def outline(value: Any) -> Any:
-    """Return what to fingerprint of a value, so that it outlasts an upgrade of scikit-learn."""
+    """Return a value as a checkpoint compares it, with each estimator as a name and parameters."""
     if isinstance(value, list | tuple):
         return [outline(entry) for entry in value]
     if isinstance(value, dict):
@@ -72,7 +73,7 @@ def outline(value: Any) -> Any:
 
 
 def _is_set_by_its_parameters(value: object) -> bool:
-    """Tell whether it is an estimator whose clones start afresh, unlike a frozen one's."""
+    """Tell whether it is an estimator whose clone is unfitted. A FrozenEstimator's is not."""
     usual = BaseEstimator.__sklearn_clone__
     kind = type(value)
     return hasattr(kind, "get_params") and getattr(kind, "__sklearn_clone__", usual) is usual

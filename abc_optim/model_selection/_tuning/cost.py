@@ -19,22 +19,24 @@ from ..._core.types import Array
 from .._space.dimensions import Dimension
 from .._space.space import SearchSpace
 
-# Fitted, on imitations of the development tasks of benchmarks/tuning_clock_tasks.py.
-_FIRST_REACH = 0.75  # of a count's range, over which the first design is spread
-_SPENT_SHARE = 0.002
+# These three were tuned on imitations of the development tasks of benchmarks/tuning_clock_tasks.py.
+_FIRST_REACH = 0.75  # the first design keeps to this lower share of each count's range
+_SPENT_SHARE = 0.002  # `share` in the formula above
 _POWER = 0.5  # at 1, the search stays too long among cheap candidates
 
 # Variances of the kernel's terms and of the noise, and the prior's slope, in natural logarithms.
 _LINEAR, _CATEGORY, _SMOOTH, _LEVEL, _NOISE = 2.0, 0.2, 0.1, 100.0, 0.05
 _COUNT_SLOPE = 1.5
 
-_OVERHEAD = 0.005  # seconds; about what a choice takes
-_LATE_POWER = 10  # of the factor by which a candidate would overrun the time that is left
-_MAX_RESULTS = 128
-_NOT_A_SIZE = re.compile(r"min_|batch|random_state|seed")  # more of these costs no more
+_OVERHEAD = 0.005  # seconds; about what it takes to choose a candidate
+_LATE_POWER = 10  # a candidate that needs r times the time left costs r to this power more
+_MAX_RESULTS = 128  # the model is fitted to this many of the latest results
+_NOT_A_SIZE = re.compile(r"min_|batch|random_state|seed")  # raising these does not slow a fit
 
 
 class CostModel:
+    """Predicts how long a candidate's fits will take, from the times of earlier ones."""
+
     def __init__(self, space: SearchSpace) -> None:
         self._space = space
         names = space.names_by_coordinate()

@@ -14,12 +14,12 @@ import numpy as np
 
 from ..._core.types import Array
 
-# Fitted, on imitations of the development tasks of benchmarks/tuning_clock_tasks.py.
-_N_REFERENCES = 6  # best candidates
-_NOISE_QUANTILE = 0.75  # of the noise of all finished candidates, which s is at least
-_STANDARD_ERRORS = 1.0  # by which the estimate must fall short of the best
+# These three were tuned on imitations of the development tasks of benchmarks/tuning_clock_tasks.py.
+_N_REFERENCES = 6  # the effects and s are learnt from this many of the best candidates
+_NOISE_QUANTILE = 0.75  # s is at least this quantile of the noise of all finished candidates
+_STANDARD_ERRORS = 1.0  # a candidate is pruned once its estimate is this far below the best
 
-_N_KEPT = 64  # finished candidates, so that the model's time is bounded
+_N_KEPT = 64  # only this many finished candidates are kept, which bounds the model's time
 
 
 class Estimate(NamedTuple):
@@ -28,7 +28,10 @@ class Estimate(NamedTuple):
 
 
 class FoldModel:
-    """Made from each finished candidate's scores by fold, of which there is at least one row."""
+    """A model of how the folds differ, which estimates a mean score from some of them.
+
+    `finished` has the scores by fold of at least one finished candidate.
+    """
 
     def __init__(self, finished: Sequence[Array]) -> None:
         self.references = sorted(finished, key=lambda row: -row.mean())[:_N_KEPT]
@@ -45,7 +48,7 @@ class FoldModel:
         self._variance = max(variances[:_N_REFERENCES].mean(), least)
 
     def estimate(self, scores: Array) -> Estimate:
-        """`scores` has NaN for each fold that has not run."""
+        """Estimate the mean of `scores`, which has NaN for each fold that has not run."""
         has_run = ~np.isnan(scores)
         if not has_run.any():
             return Estimate(math.nan, math.inf)
@@ -53,7 +56,7 @@ class FoldModel:
         return Estimate(float(np.mean((scores - self._effects)[has_run])), math.sqrt(variance))
 
     def estimate_pruned(self, scores: Array) -> Estimate:
-        """The effects may have changed since, but a pruned candidate must stay behind the best."""
+        """Return an estimate that stays below the best, even if the effects have changed since."""
         score, standard_error = self.estimate(scores)
         return Estimate(min(score, math.nextafter(self.best, -math.inf)), standard_error)
 

@@ -7,11 +7,14 @@ from typing import Any
 from ..._method.screened import N_FIRST_POINTS
 from .._fitting.trial import Trial
 
-_MOST_FAILURES = 50  # without any result, where no n_iter would end the search; its default
+_MOST_FAILURES = 50  # with n_iter=None, a search ends if this many fail and none succeeds
 
 
 class Watch:
-    """`bar` is a tqdm bar or None. `report` is given the trials so far, and may end the search."""
+    """Sees each finished candidate, shows progress, and decides whether the search stops early.
+
+    `bar` is a tqdm bar or None. `report` is given the trials so far, and returns True to stop.
+    """
 
     def __init__(
         self,
@@ -28,7 +31,7 @@ class Watch:
 
     @property
     def lacks_a_result(self) -> bool:
-        """Whether it is too early to stop. After a whole design of failures, it is not."""
+        """Whether stopping must wait for a first score. It waits for one design at most."""
         return self._best == -math.inf and len(self._trials) < N_FIRST_POINTS
 
     def see(self, trial: Trial, score: float) -> None:
