@@ -3,7 +3,6 @@
 import cma
 import numpy as np
 from noisy_problems import make_problem
-from pybads import BADS
 from scipy.optimize import differential_evolution
 
 
@@ -26,6 +25,8 @@ def run_pycma(func, bounds, budget, seed):
 
 
 def run_pybads(func, bounds, budget, seed):
+    from pybads import BADS  # here, so that noisy_cost.py does not need it
+
     low, high = np.transpose(bounds).astype(float)
     start = low + (high - low) * np.random.default_rng(seed).uniform(0.2, 0.8, len(low))
     margin = (high - low) / 10

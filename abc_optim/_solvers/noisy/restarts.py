@@ -30,8 +30,9 @@ _ZOOM = 0.3  # the size of a region about a position that has beaten the leader,
 class Restarts:
     """A leader, which refines the best minimum, and a challenger, which looks for a better one.
 
-    The leader learns from every result, and the challenger only from its own. This is not the
-    portfolio's scheme of restarts, because that one compares single values, which are mostly luck.
+    The leader learns from every result, and the challenger only from its own. The portfolio's
+    restarts compare single values, which are mostly luck. In the challenger's place, they ended
+    higher on functions with many minima.
     """
 
     def __init__(self, box: Box, rng: np.random.Generator, snap: Snap) -> None:
