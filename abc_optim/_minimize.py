@@ -10,30 +10,30 @@ from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 from scipy.optimize import Bounds, OptimizeResult
 
-from ._checkpoint.evaluations import KIND
+from ._checkpoint.evaluations import KIND, encode, read_steps
 from ._checkpoint.identity import describe_problem, open_journal, stored_seed
-from ._checkpoint.journal import Path
+from ._checkpoint.journal import Journal, Path
 from ._core.checks import check_choice, check_flag, draw_seed
 from ._core.types import Seed
-from ._method.lattice import fit_to_lattice
+from ._method.build import build_search
 from ._method.method import Method
-from ._method.noisy import fit_to_noise
 from ._method.plan import make_plan
 from ._problem.bounds import parse_bounds, read_guess
-from ._problem.constraints.lattice import find_lattice
-from ._problem.constraints.parsing import list_constraints, parse_constraints
-from ._problem.constraints.reported import Reported
+from ._problem.constraints.parsing import list_constraints
+from ._problem.constraints.projection import movable_variables
 from ._problem.evaluation import Evaluator
 from ._problem.objective import parse_objective
-from ._run.async_run import AsyncRun
+from ._problem.problem import Problem, make_problem
 from ._run.cache import cache_for
 from ._run.callback import Callback
-from ._run.dispatch import Dispatcher, widest_batch
-from ._run.driver import Driver
+from ._run.dispatch import Dispatcher
+from ._run.engine import Engine
+from ._run.fresh_values import FreshValues
 from ._run.limits import Generations, make_limits
-from ._run.noisy_run import NoisyAsyncRun, NoisyRun
-from ._run.polish.choice import choose_polisher
-from ._run.result import Stop, make_result
+from ._run.polish.stage import Polish, choose_polisher
+from ._run.polish.user import UserPolish
+from ._run.replay import Replay
+from ._run.result import Findings, Stop, make_result
 from ._run.run import Run
 from ._run.schedule import choose_schedule
 from ._workers import check_timeout, choose_workers, is_serial
@@ -231,26 +231,16 @@ def abc_minimize(
     x0 = None if x0 is None else read_guess(x0, box)
     if violations is True and isinstance(func, LowLevelCallable):
         raise ValueError("A LowLevelCallable returns one number; drop violations=True.")
-    evaluator = Evaluator(
-        *parse_objective(func, args, box.n_variables, vectorized),
-        box,
-        parse_constraints(constraints, box.n_variables, vectorized),
-        skips_errors=check_choice("on_error", on_error, ["raise", "skip"]) == "skip",
-        reported=Reported() if check_flag("violations", violations) else None,
-        is_vectorized=vectorized,
-    )
+    problem = make_problem(box, constraints, noisy, vectorized, violations=violations)
+    func, args = parse_objective(func, args, box.n_variables, vectorized)
+    skips_errors = check_choice("on_error", on_error, ["raise", "skip"]) == "skip"
+    evaluator = Evaluator(problem, func, args, skips_errors, vectorized)
     sizes = {"n_sources": n_sources, "popsize": popsize}
-    plan = make_plan(
-        box, method, options, init=init, x0=x0, surrogate=surrogate, noisy=noisy, **sizes
-    )
+    plan = make_plan(box, method, options, init=init, x0=x0, surrogate=surrogate, **sizes)
     limits = make_limits(
         box, maxfev=maxfev, maxiter=maxiter, maxtime=maxtime, target=target, tol=tol, atol=atol
     )
-    batch_size = 1 if updating == "immediate" else widest_batch(box.n_variables)
-    lattice = find_lattice(evaluator.constraints, box)
-    polisher = choose_polisher(polish, evaluator, constraints, vectorized, batch_size, lattice)
-    polishes = polisher is not None and not callable(polish)  # with the built-in polish
-    is_compat = isinstance(maxiter, Generations)
+    polishes = not callable(polish) and check_flag("polish", polish)  # with the built-in polish
     observer = None if callback is None else Callback(callback)
     disp = check_flag("disp", disp)
     run_seed = draw_seed(rng, seed)
@@ -261,35 +251,39 @@ def abc_minimize(
             raise ValueError(_NEEDS_SINGLE_POINTS)
         journal = None
         if checkpoint is not None:
-            problem = describe_problem(evaluator, plan, method, options=options, **sizes)
+            identity = describe_problem(problem, args, plan, method, options=options, **sizes)
             is_seeded = rng is not None or seed is not None
             try:
-                journal = open_journal(checkpoint, KIND, problem, run_seed, is_seeded)
+                journal = open_journal(checkpoint, KIND, identity, run_seed, is_seeded)
             except OSError as error:
-                vars(error)["result"] = make_result(plan.start_search(run_seed), Stop.FAILED)
+                nothing = Findings(problem, build_search(problem, plan, run_seed).tracker, {})
+                vars(error)["result"] = make_result(nothing, Stop.FAILED)
                 raise
-            resources.enter_context(journal)
-            run_seed = stored_seed(journal)
-        tracker = fit_to_lattice(plan.start_search(run_seed), plan, run_seed, lattice, polishes)
-        tracker = fit_to_noise(tracker, plan, run_seed, lattice, evaluator.reported is not None)
-        is_modelled = evaluator.reported or (plan.noisy and evaluator.constraints)
-        cache = None if plan.noisy else cache_for(box, run_seed)
-        driver = Driver(tracker, cache, evaluator.sample_of if is_modelled else None)
-        dispatcher = Dispatcher(driver, pool, batch_size, journal, limits.maxtime)
+            run_seed = stored_seed(resources.enter_context(journal))
+
+        tracker = build_search(problem, plan, run_seed, polishes=polishes).tracker
+        cache, replay = cache_for(box, run_seed), _read_replay(journal, problem)
+        engine = Engine(problem, tracker, cache, replay, in_order=updating != "async")
+        save = partial(encode, marks_id=updating == "async" or problem.is_noisy)
+        dispatcher = Dispatcher(engine, pool, journal, encode=save, maxtime=limits.maxtime)
         resources.callback(dispatcher.close)
-        if updating == "async":
-            start: Callable[..., Run] = NoisyAsyncRun if plan.noisy else AsyncRun
-        else:
-            start = partial(NoisyRun if plan.noisy else Run, choose_schedule(evaluator, dispatcher))
-        return start(
-            dispatcher,
-            limits,
-            constraints=evaluator.all_constraints,
-            callback=observer,
-            polisher=polisher,
-            polishes_on_the_side=polishes and plan.is_plain_colony and not is_compat,
-            disp=disp,
-        ).execute()
+        schedule = choose_schedule(updating, engine, dispatcher, evaluator)
+
+        run = Run(schedule, limits, observer, disp)
+        polisher = choose_polisher(problem, schedule.batch_size) if polishes else None
+        if callable(polish):
+            polisher = UserPolish(polish, constraints, evaluator, engine, workers, pool)
+        if polisher and len(movable_variables(box)):
+            on_the_side = polishes and plan.is_plain_colony and not isinstance(maxiter, Generations)
+            run.stages.append(Polish(run, polisher, on_the_side))
+        if problem.is_noisy:
+            run.stages.append(FreshValues(run))
+        return run.execute()
+
+
+def _read_replay(journal: Journal | None, problem: Problem) -> Replay:
+    records, names = journal.records if journal else [], [each.name for each in problem.outputs]
+    return Replay(read_steps(records, problem.box.n_variables, len(problem.constraints), names))
 
 
 def _warn_of_unused(**settings: object) -> None:

@@ -1,8 +1,7 @@
 """ABCOptimizer, the front end for objectives that are not Python functions."""
 
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any, Self
 
@@ -10,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
+from ._checkpoint.calls import KIND
 from ._checkpoint.identity import describe_problem, open_journal, stored_seed
 from ._checkpoint.journal import Path
-from ._checkpoint.steps import KIND
 from ._core.checks import check_count, draw_seed
 from ._core.public import pickled_as
 from ._core.types import Array, Seed
@@ -21,14 +20,14 @@ from ._method.method import Method
 from ._method.plan import MAX_NUMBERS, make_plan
 from ._problem.bounds import parse_bounds
 from ._problem.constraints.parsing import list_constraints
-from ._run.ask_tell import AskTell, Progress
+from ._problem.problem import make_problem
 from ._run.campaign import Campaign
 from ._run.exact_state import freeze, release_digest, thaw
-from ._run.known_constraints import KnownConstraints
-from ._run.told import read_points, read_rows, read_values, read_violations
+from ._run.told import read_outputs, read_points, read_rows, read_values
 
 _PICKLE_FORMAT = 1
 _NUMBERS_PER_REQUEST = 20  # besides its point
+_PLAN_SETTINGS = "method", "options", "n_sources", "surrogate", "x0", "init"
 
 
 @pickled_as("abc_optim")
@@ -83,36 +82,34 @@ class ABCOptimizer:
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
-        self._box = box = parse_bounds(bounds, integrality)
+        box, constraints = parse_bounds(bounds, integrality), list_constraints(constraints)
+        problem = make_problem(box, constraints, noisy)
         sizes = {"n_sources": n_sources, "popsize": popsize}
-        plan = make_plan(
-            box, method, options, init=init, x0=x0, surrogate=surrogate, noisy=noisy, **sizes
-        )
+        plan = make_plan(box, method, options, init=init, x0=x0, surrogate=surrogate, **sizes)
         self._settings: dict[str, Any] = {
             "bounds": np.column_stack([box.lower, box.upper]),
             "integrality": box.integrality,
-            "constraints": list_constraints(constraints),
+            "constraints": constraints,
+            "noisy": problem.is_noisy,
             "method": method,
             "options": {name: plan.options[name] for name in options or {}},
             "n_sources": plan.n_sources,
             "surrogate": plan.surrogate,
-            "noisy": plan.noisy,
+            "x0": plan.x0,
+            "init": init if isinstance(init, str) else np.array(init, dtype=float),
         }
-        self._seed = draw_seed(rng, seed)
-        self._lock = threading.RLock()
-        self._known = KnownConstraints(self._settings["constraints"], box)
-        self._plan, self._campaign = plan, None
-        if checkpoint is None:
-            self._search = self._start()
-            return
-        problem = describe_problem(self._known.evaluator, plan, method, options=options, **sizes)
-        is_seeded = rng is not None or seed is not None
-        journal = open_journal(checkpoint, KIND, problem, self._seed, is_seeded)
-        self._seed, self._campaign = stored_seed(journal), Campaign(journal)
+        run_seed, journal = draw_seed(rng, seed), None
+        if checkpoint is not None:
+            identity = describe_problem(problem, (), plan, method, options=options, **sizes)
+            is_seeded = rng is not None or seed is not None
+            journal = open_journal(checkpoint, KIND, identity, run_seed, is_seeded)
+            run_seed = stored_seed(journal)
+        self._box, self._lock = box, threading.RLock()
+        self._campaign = Campaign(problem, plan, run_seed, journal)
         try:
-            self._search = self._campaign.restore(self._start, self._prepare)
+            _ = self._campaign.search  # built now, so that its errors come from this call
         except BaseException:
-            journal.close()
+            self._campaign.close()
             raise
 
     @property
@@ -122,13 +119,13 @@ class ABCOptimizer:
         ``success`` says whether that point is feasible and its value finite.
         """
         with self._lock:
-            return self._as_recorded().result()
+            return self._campaign.search.result()
 
     @property
     def pending(self) -> Array:
         """The points that were asked for and are still awaited, oldest first, one in each row."""
         with self._lock:
-            return self._as_recorded().pending()
+            return self._campaign.search.pending()
 
     def ask(self, n: int | None = None) -> Array:
         """Return points to evaluate, even while earlier ones are pending.
@@ -148,12 +145,8 @@ class ABCOptimizer:
         most = MAX_NUMBERS // (self._box.n_variables + _NUMBERS_PER_REQUEST)
         if n is not None and (n := check_count("n", n, 1)) > most:
             raise ValueError(f"n is {n:,}, but at most {most:,} points fit in a batch.")
-        with self._lock, self._changing():
-            self._search = self._prepare(self._search)
-            points = self._search.ask(n)
-            if self._campaign:
-                self._campaign.note_ask(n, points)
-            return points
+        with self._lock:
+            return self._campaign.ask(n)
 
     def tell(
         self, points: ArrayLike, values: ArrayLike, violations: ArrayLike | None = None
@@ -171,18 +164,14 @@ class ABCOptimizer:
             holds. Feasible points rank first, and the others by their total violation.
         """
         values = read_values(values)
-        table = None if violations is None else read_violations(violations, len(values))
+        outputs = read_outputs(len(values), violations=violations)
         with self._lock:
-            if not self._as_recorded().is_sound:
-                self._search = self._resume(self._search.progress())
-            rows = read_points(points, len(values), self._box, self._search.awaits)
-            with self._changing():
-                self._search.tell(rows, values, table)
-                if self._campaign:
-                    self._campaign.note_tell(rows, values, table)
+            campaign = self._campaign
+            rows = read_points(points, len(values), self._box, lambda x: campaign.search.awaits(x))
+            campaign.tell(rows, values, outputs)
 
     def withdraw(self, points: ArrayLike) -> None:
-        """Take back results that were mistyped. This needs a `checkpoint`.
+        """Take back results that were mistyped.
 
         Their points are pending again, if they were asked for, and can be told anew.
 
@@ -191,19 +180,13 @@ class ABCOptimizer:
         points : array_like of shape (k, n_variables), or one point
             As they were told. At each, the latest result is withdrawn.
         """
-        if self._campaign is None:
-            raise ValueError("withdraw needs the record of all results: pass checkpoint=path.")
-        rows = read_rows(points, self._box)
-        with self._lock, self._changing():
-            self._campaign.note_withdrawal(rows)
-            self._search = self._campaign.restore(self._start, self._prepare)
+        with self._lock:
+            self._campaign.withdraw(read_rows(points, self._box))
 
     def close(self) -> None:
         """Flush and release the checkpoint, if there is one. `result` and `pending` still work."""
         with self._lock:
-            if self._campaign:
-                with closing(self._campaign):
-                    self._as_recorded()
+            self._campaign.close()
 
     def __enter__(self) -> Self:
         return self
@@ -217,14 +200,16 @@ class ABCOptimizer:
         The copy has no checkpoint, since two optimizers cannot share one.
         """
         with self._lock:
-            search = self._as_recorded()
+            campaign = self._campaign
             return {
                 "format": _PICKLE_FORMAT,
                 "settings": self._settings,
-                "seed": self._seed,
-                "progress": search.progress(),
+                "seed": campaign.seed,
+                "progress": campaign.search.snapshot(),
+                "origin": campaign.origin,
+                "calls": campaign.calls.copy(),
                 "release": release_digest(),
-                "exact": freeze(search, self._users_objects()) if search.is_sound else None,
+                "exact": freeze(campaign.search, self._users_objects()),
             }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -235,51 +220,25 @@ class ABCOptimizer:
                 f"This ABCOptimizer was pickled in format {state['format']}, and this release "
                 f"reads up to {_PICKLE_FORMAT}. Upgrade abc_optim."
             )
-        self._settings, self._seed = state["settings"], state["seed"]
-        self._box = parse_bounds(self._settings["bounds"], self._settings["integrality"])
-        self._known = KnownConstraints(self._settings["constraints"], self._box)
-        self._lock, self._campaign = threading.RLock(), None
-        if state.get("release") == release_digest() and state["exact"]:
-            self._search = thaw(state["exact"], self._users_objects())
+        self._settings = settings = state["settings"]
+        self._box = box = parse_bounds(settings["bounds"], settings["integrality"])
+        problem = make_problem(box, settings["constraints"], settings.get("noisy"))
+        plan = make_plan(
+            box, **{name: settings[name] for name in _PLAN_SETTINGS if name in settings}
+        )
+        self._lock = threading.RLock()
+        self._campaign = campaign = Campaign(problem, plan, state["seed"], None)
+        # An older pickle has no log, and starts one. Copies, as joblib may load read-only arrays.
+        snapshot, origin = deepcopy([state["progress"], state.get("origin", state["progress"])])
+        if state.get("release") == release_digest():
+            search = thaw(state["exact"], self._users_objects())
         else:
-            # A copy, because joblib may load read-only arrays.
-            self._search = self._resume(deepcopy(state["progress"]))
-
-    @contextmanager
-    def _changing(self) -> Iterator[None]:
-        """With a checkpoint, a change counts only once it is recorded."""
-        if self._campaign:
-            self._campaign.check_open()
-        self._as_recorded()
-        try:
-            yield
-        except BaseException:
-            self._search.is_sound &= self._campaign is None
-            raise
-
-    def _as_recorded(self) -> AskTell:
-        if self._campaign and self._campaign.is_open and not self._search.is_sound:
-            self._search = self._campaign.restore(self._start, self._prepare)
-        return self._search
-
-    def _start(self) -> AskTell:
-        return AskTell(self._plan, self._seed, self._known)
-
-    def _prepare(self, search: AskTell) -> AskTell:
-        """Return a search that can be asked."""
-        if search.is_sound and not search.has_earlier_data:
-            return search
-        return self._resume(search.progress(), explores=search.has_earlier_data)
-
-    def _resume(self, progress: Progress, explores: bool = False) -> AskTell:
-        names = "method", "options", "n_sources", "surrogate", "noisy"
-        settings = {"noisy": False} | self._settings  # which older pickles lack
-        plan = make_plan(self._box, **{name: settings[name] for name in names})
-        return AskTell.resume(plan, self._seed, self._known, progress, explores)
+            search = campaign.resume(snapshot)
+        campaign.restore(origin, list(state.get("calls", ())), search)
 
     def _users_objects(self) -> list[object]:
         method = self._settings["method"]
         moves = (
             [method.employed, method.onlooker, method.retry] if isinstance(method, Method) else []
         )
-        return [self._known, *filter(callable, moves)]
+        return [self._campaign.problem, *filter(callable, moves)]

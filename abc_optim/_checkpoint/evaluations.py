@@ -1,56 +1,84 @@
 """The checkpoint of abc_minimize: a journal of evaluations. See docs/reference/formats.md."""
 
 import struct
-from collections.abc import Hashable, Iterable, Iterator
-from itertools import filterfalse
+import zlib
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from .._core.request import Outcome, Purpose, Request, Status
 from .._core.types import Array
-from .marks import is_mark
-from .replay import Entry
+from .marks import Mark, is_mark, read_mark
+from .steps import Ask, Entry
 
 KIND = "abc_minimize"
-# Purpose, called, moved, status, number of constraints, value, violation.
+# Purpose, called, moved, status, number of arrays, value, violation.
 _HEAD = struct.Struct("<B??BIdd")
 
 
-def replay_key(purpose: Purpose, proposed: Array) -> Hashable:
-    return purpose, proposed.tobytes()
+def replay_key(request: Request) -> Hashable:
+    return request.purpose, request.point.tobytes()
 
 
-def encode(request: Request) -> bytes:
+def name_request(request: Request) -> bytes:
+    return _to_bytes(request.point)
+
+
+def checksum(request: Request) -> int:
+    return zlib.crc32(name_request(request))
+
+
+def encode(request: Request, marks_id: bool) -> list[bytes]:
+    """Return a finished request's records. Its id matters if a point may be pending twice."""
     outcome = request.outcome
     assert outcome is not None
-    proposed, evaluated = point_bytes(request.point), point_bytes(outcome.point)
+    proposed, evaluated = _to_bytes(request.point), _to_bytes(outcome.point)
     moved = evaluated != proposed
+    arrays = [*outcome.constraint_values, *outcome.outputs.values()]
     flags = request.purpose, outcome.called, moved, outcome.status
-    head = _HEAD.pack(*flags, len(outcome.constraint_values), outcome.value, outcome.violation)
+    head = _HEAD.pack(*flags, len(arrays), outcome.value, outcome.violation)
     parts = [head, proposed, evaluated if moved else b""]
-    for c in outcome.constraint_values:
-        parts += [len(c).to_bytes(8, "little"), point_bytes(c)]
+    for array in arrays:
+        parts += [len(array).to_bytes(8, "little"), _to_bytes(array)]
     if outcome.n_measured != 1:
         parts.append(outcome.n_measured.to_bytes(8, "little"))
-    return b"".join(parts)
+    if marks_id and request.purpose is Purpose.SEARCH:
+        return [Mark.ANSWERS.record(request.id), b"".join(parts)]
+    return [b"".join(parts)]
 
 
-def read_entries(payloads: Iterable[bytes], n_variables: int) -> Iterator[Entry]:
-    for payload in filterfalse(is_mark, payloads):
-        code, called, moved, status, n_constraints, value, violation = _HEAD.unpack_from(payload)
-        numbers = np.frombuffer(payload, "<f8", offset=_HEAD.size)
-        end = n_variables * (1 + moved)
-        proposed, evaluated = numbers[:n_variables], numbers[end - n_variables : end]
-        c_values = []
-        for _ in range(n_constraints):
-            start = end + 1
-            end = start + int(numbers.view("<u8")[end])
-            c_values.append(numbers[start:end])
-        outcome = Outcome(evaluated, value, violation, called, c_values, Status(status))
-        if end < len(numbers):
-            outcome.n_measured = int(numbers.view("<u8")[end])
-        yield Entry(replay_key(purpose := Purpose(code), proposed), outcome, purpose)
+def read_steps(
+    records: Iterable[bytes], n_variables: int, n_constraints: int = 0, outputs: Sequence[str] = ()
+) -> Iterator[Ask | Entry]:
+    """Yield the asks and the evaluations. `outputs` names the arrays after the constraints'."""
+    request_id = None
+    for record in records:
+        mark, number = read_mark(record) if is_mark(record) else (None, 0)
+        if mark is None:
+            entry = _read_entry(record, n_variables, n_constraints, outputs)
+            entry.request_id = request_id
+            yield entry
+        elif mark == Mark.ASKED:
+            yield Ask(1, number)
+        request_id = number if mark == Mark.ANSWERS else None
 
 
-def point_bytes(numbers: Array) -> bytes:
+def _read_entry(record: bytes, n_variables: int, n_constraints: int, names: Sequence[str]) -> Entry:
+    code, called, moved, status, n_arrays, value, violation = _HEAD.unpack_from(record)
+    numbers = np.frombuffer(record, "<f8", offset=_HEAD.size)
+    end = n_variables * (1 + moved)
+    proposed, evaluated = numbers[:n_variables], numbers[end - n_variables : end]
+    arrays = []
+    for _ in range(n_arrays):
+        start = end + 1
+        end = start + int(numbers.view("<u8")[end])
+        arrays.append(numbers[start:end])
+    outcome = Outcome(evaluated, value, violation, called, arrays[:n_constraints], Status(status))
+    outcome.outputs = dict(zip(names, arrays[n_constraints:], strict=False))  # a failure has none
+    if end < len(numbers):
+        outcome.n_measured = int(numbers.view("<u8")[end])
+    return Entry((purpose := Purpose(code), proposed.tobytes()), outcome, purpose)
+
+
+def _to_bytes(numbers: Array) -> bytes:
     return numbers.astype("<f8", copy=False).tobytes()

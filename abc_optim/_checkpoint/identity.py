@@ -19,7 +19,8 @@ from .._method.auto import Auto
 from .._method.catalog import METHODS, find_method
 from .._method.method import Method
 from .._method.plan import Plan
-from .._problem.evaluation import Evaluator
+from .._problem.outputs import OUTPUTS
+from .._problem.problem import Problem
 from .journal import Journal, Path, find_differences, read_journal
 
 _PROSE = "name", "summary", "citation"
@@ -138,15 +139,17 @@ class Identity:
         return ReleasedProblem(self._entries, values, self._omitted, slots, is_auto)
 
 
-def describe_problem(evaluator: Evaluator, plan: Plan, method: object, **settings: Any) -> Identity:
+def describe_problem(
+    problem: Problem, args: tuple[Any, ...], plan: Plan, method: object, **settings: Any
+) -> Identity:
     """Return the problem of abc_minimize, with None for whatever the call left out.
 
     `method` and `settings` are as the user gave them: defaults may change between releases.
     """
     box = plan.box
     values = {
-        "constraints": tuple((c.lower, c.upper, c.data()) for c in evaluator.constraints) or None,
-        "args": evaluator.args or None,
+        "constraints": tuple((c.lower, c.upper, c.data()) for c in problem.constraints) or None,
+        "args": args or None,
         "init": plan.init,
     }
     large = {name: value for name, value in values.items() if not isinstance(value, str | None)}
@@ -155,8 +158,8 @@ def describe_problem(evaluator: Evaluator, plan: Plan, method: object, **setting
         "integrality": np.flatnonzero(box.integrality).tolist(),
         **{name: value for name, value in values.items() if name not in large},
         "surrogate": plan.surrogate or None,
-        "noisy": plan.noisy or None,
-        "violations": evaluator.reported is not None or None,
+        "noisy": problem.is_noisy or None,
+        **{name: problem.returns(name) or None for name in OUTPUTS},
         "x0": None if plan.x0 is None else plan.x0.tolist(),
         **{name: _as_json(value) or None for name, value in settings.items()},
     }

@@ -17,7 +17,7 @@ class Mark(IntEnum):
     STARTED = 128  # in the run's own process; the number is the evaluation's checksum
     ENDED = 129  # that evaluation did not kill the process
     ASKED = 130  # an asynchronous search was asked for a point; its checksum, or 0 if it gave none
-    ANSWERS = 131  # the next evaluation answers the request with this id
+    ANSWERS = 131  # the next evaluation answers the search's request with this id
 
     def record(self, number: int) -> bytes:
         return _LAYOUT.pack(self, number % 2**32)

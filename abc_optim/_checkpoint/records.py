@@ -1,6 +1,7 @@
 """read_checkpoint: the evaluations in a checkpoint, as arrays. Early pickles name this module."""
 
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from numpy.typing import NDArray
 from .._core.public import pickled_as
 from .._core.request import Purpose
 from .._core.types import Array
-from .._problem.constraints.reported import total_violation
-from . import evaluations, steps
+from .._problem.outputs import total_violation
+from . import calls, evaluations
 from .journal import Path, read_journal
+from .steps import Entry
 
 
 @pickled_as("abc_optim")
@@ -61,19 +63,21 @@ def read_checkpoint(path: Path) -> Checkpoint:
     ValueError
         If the file is not such a checkpoint, or more than its last record is damaged.
     """
-    header, payloads, *_ = read_journal(path, evaluations.KIND, steps.KIND)
+    header, payloads, *_ = read_journal(path, evaluations.KIND, calls.KIND)
     n_variables = len(header["bounds"]) if header else 0
     rows: list[tuple[Any, ...]]
-    if header and header["kind"] == steps.KIND:
-        rows = [
-            (point, value, total_violation(np.array(violations or [])), False)
-            for point, value, violations in steps.results_of(steps.read_steps(payloads)).values()
-        ]
+    if header and header["kind"] == calls.KIND:
+        rows = []
+        for step in calls.read_steps(list(map(calls.decode, payloads)))[0]:
+            if isinstance(step, calls.Tell):
+                violations = step.outputs.get("violations", np.zeros(len(step.values)))
+                totals = map(total_violation, violations)
+                rows += zip(step.points, step.values, totals, repeat(False))
     else:
         rows = [
-            (call.point, call.value, call.violation, entry.purpose is not Purpose.SEARCH)
-            for entry in evaluations.read_entries(payloads, n_variables)
-            if (call := entry.outcome).called
+            (call.point, call.value, call.violation, step.purpose is not Purpose.SEARCH)
+            for step in evaluations.read_steps(payloads, n_variables)
+            if isinstance(step, Entry) and (call := step.outcome).called
         ]
     x, fun, violation, is_polish = (np.array([row[k] for row in rows], float) for k in range(4))
     return Checkpoint(

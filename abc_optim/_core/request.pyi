@@ -17,6 +17,7 @@ class Status(IntEnum):
     TIMED_OUT = 2
     CRASHED = 3
     PRUNED = 4
+    REPEATED = 5
 
 class Outcome:
     point: Array

@@ -23,6 +23,7 @@ class Status(IntEnum):
     TIMED_OUT = 2  # nobody waits for it any longer
     CRASHED = 3  # its worker died
     PRUNED = 4  # it was stopped early, and the value is an estimate
+    REPEATED = 5  # it was not made, and the value is that of an earlier one at the same point
 
 
 @cython.final

@@ -1,4 +1,4 @@
-"""A search's settings, checked and ready to start. Every front end begins here."""
+"""Checking the arguments that say how to search: the method, its options and its start."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._auto.portfolio import Portfolio
 from .._core.box import Box
 from .._core.checks import check_choice, check_count, check_flag
-from .._core.rng import Rng
-from .._core.tracker import Tracker
 from .._core.types import Array
 from .._problem.bounds import check_point
 from .._solvers.screening.encoding import BoxEncoding, Encoding
@@ -20,7 +17,7 @@ from .catalog import find_method
 from .initial import DESIGNS, draw_chaotic_opposites, draw_design, read_population
 from .method import Method
 from .options import resolve_options
-from .screened import N_FIRST_POINTS, ScreenedAuto, build_screen, for_screening
+from .screened import N_FIRST_POINTS, ScreenedAuto, for_screening
 
 MAX_NUMBERS = 250_000_000  # in a colony or a batch: 2 GB, of which there are a few copies
 _NUMBERS_PER_SOURCE = 10  # besides its position
@@ -29,7 +26,7 @@ MAX_SCREENED_VARIABLES = 10_000
 
 @dataclass(frozen=True)
 class Plan:
-    """With a seed, this decides every proposal."""
+    """The checked settings of a search. With a problem and a seed, they decide every proposal."""
 
     box: Box
     method: Method
@@ -38,7 +35,6 @@ class Plan:
     init: str | Array  # a design's name, or positions
     x0: Array | None
     encoding: Encoding | None = None  # how the surrogate sees a position, if there is one
-    noisy: bool = False
 
     @property
     def surrogate(self) -> bool:
@@ -56,27 +52,6 @@ class Plan:
     def n_given(self) -> int:
         """How many of the first positions are the user's own."""
         return int(self.x0 is not None) if isinstance(self.init, str) else len(self.init)
-
-    def start_search(self, seed: int) -> Tracker:
-        """Start the search."""
-        rng = np.random.default_rng(seed)
-        return self.build(self.first_population(rng), rng)
-
-    def build(self, start: Array, rng: np.random.Generator) -> Tracker:
-        parts = Rng(rng), start, self.n_sources, self.options
-        if self.encoding is None:
-            search = self.method._build(self.box, *parts)
-            if isinstance(search, Portfolio):
-                search.plan_opening(self._x0_position(), is_default_start=self._is_default_start())
-            return Tracker(self.box, search)
-        return Tracker(self.box, build_screen(self.method, self.encoding, *parts))
-
-    def _x0_position(self) -> Array | None:
-        return None if self.x0 is None else self.box.to_positions(self.x0)
-
-    def _is_default_start(self) -> bool:
-        is_default_design = isinstance(self.init, str) and self.init == DESIGNS[0]
-        return is_default_design and self.n_sources == Method.n_sources and not self.noisy
 
     def first_population(self, rng: np.random.Generator) -> Array:
         if not isinstance(self.init, str):
@@ -101,7 +76,6 @@ def make_plan(
     init: str | ArrayLike = "latinhypercube",
     x0: ArrayLike | None = None,
     surrogate: bool = False,
-    noisy: bool = False,
 ) -> Plan:
     surrogate = check_flag("surrogate", surrogate)
     recipe = for_screening(find_method(method)) if surrogate else find_method(method)
@@ -138,7 +112,6 @@ def make_plan(
         start,
         None if x0 is None else check_point("x0", x0, box),
         BoxEncoding(box) if surrogate else None,
-        check_flag("noisy", noisy),
     )
 
 

@@ -39,12 +39,12 @@ def for_screening(method: Method) -> Method:
 def build_screen(
     method: Method,
     encoding: Encoding,
+    surrogate: CandidateSelector,
     rng: Rng,
     start: Array,
     n_sources: int,
     options: Mapping[str, Any],
 ) -> Search:
-    surrogate = CandidateSelector(encoding, rng.generator)
     if not isinstance(method, ScreenedAuto):
         colony = method._build(encoding.box, rng, start, n_sources, options)
         return ScreenedColony(colony, surrogate, elitist=False)

@@ -34,7 +34,7 @@ def parse_bounds(bounds: Any, integrality: ArrayLike | None = None) -> Box:
             "between the lower/upper bounds; widen them",
         ),
         (
-            is_integer & (np.maximum(-lower, upper) >= 2**52),
+            is_integer & (np.maximum(-lower, upper) > 2**52),
             "Floats cannot count beyond 2**52; narrow it, or let the variable be real",
         ),
     ]:

@@ -2,28 +2,23 @@
 
 import math
 import reprlib
-import zlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import repeat
 from time import perf_counter
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core.box import Box
 from .._core.objective import as_value
 from .._core.request import Outcome, Purpose, Status
 from .._core.types import Array
-from .constraints.definitions import ConstraintOutputError, Constraints, counting_calls
-from .constraints.projection import Projection
-from .constraints.reported import Reported, total_violation
+from .constraints.definitions import ConstraintOutputError
 from .failure import Failure
+from .outputs import split_outputs
+from .problem import Problem
 
 _DOMAIN_ERRORS = ValueError, ArithmeticError, AssertionError, RuntimeWarning
-_REPAIR_ONE_IN = 8
 _POINT = reprlib.Repr()
 _POINT.maxlist = 50
 
@@ -35,33 +30,21 @@ def show_point(point: Array) -> str:
 
 @dataclass(frozen=True)
 class Evaluator:
-    """An error at one point is part of its outcome, so that it costs no other point's result."""
+    """A problem with its objective: the job that abc_minimize sends to its workers.
 
+    An error at one point is part of its outcome, so that it costs no other point's result.
+    """
+
+    problem: Problem
     func: Callable[..., Any]
-    args: tuple[Any, ...]
-    box: Box
-    constraints: Constraints
-    skips_errors: bool
-    reported: Reported | None = None
+    args: tuple[Any, ...] = ()
+    skips_errors: bool = False
     is_vectorized: bool = False
 
     UNSENDABLE: ClassVar[str] = (
         "func, args and constraints cannot be sent to another process: {error}. Create that "
         "object inside func, or use threads: workers=ThreadPoolExecutor()."
     )
-
-    @cached_property
-    def all_constraints(self) -> Constraints:
-        """Those of an outcome's values: the user's, then the ones that the objective reports."""
-        return (
-            Constraints([*self.constraints, self.reported]) if self.reported else self.constraints
-        )
-
-    def sample_of(self, outcome: Outcome) -> Array | None:
-        """Return the value followed by each inequality's, if the objective reported them."""
-        if len(c_values := outcome.constraint_values) < len(self.all_constraints):
-            return None
-        return np.append(outcome.value, self.all_constraints.inequalities(c_values))
 
     def evaluate(self, point: Array, purpose: Purpose) -> Outcome:
         if self.is_vectorized:
@@ -75,7 +58,7 @@ class Evaluator:
 
     def evaluate_together(self, points: list[Array], purpose: Purpose) -> list[Outcome]:
         """Evaluate points with one call of a vectorized objective."""
-        if not self.constraints:
+        if not self.problem.constraints:
             outcomes = wanted = list(map(Outcome, points))
         else:
             outcomes = self._constrain_together(points, purpose)
@@ -86,9 +69,12 @@ class Evaluator:
         return outcomes
 
     def checked(self, outcome: Outcome) -> Outcome:
-        """Return a worker's outcome, as a failure if its constraints differ in length from ours."""
+        """Return a worker's outcome, as a failure if its arrays have unusual lengths."""
         try:
-            self.all_constraints.check_sizes(outcome.constraint_values)
+            self.problem.constraints.check_sizes(outcome.constraint_values)
+            for output in self.problem.outputs:
+                if output.name in outcome.outputs:
+                    output.check_size(len(outcome.outputs[output.name]))
         except ConstraintOutputError as error:
             outcome.failure = Failure(error, is_fatal=True)
         return outcome
@@ -100,84 +86,48 @@ class Evaluator:
         if not self.skips_errors:
             error.add_note('With on_error="skip", such a point fails and the run goes on.')
         failure = Failure(error, is_fatal=not self.skips_errors)
-        violation = math.inf if self.all_constraints else 0
+        violation = math.inf if self.problem.is_constrained else 0
         is_call = purpose is not Purpose.MEASURE
         return Outcome(point, math.nan, violation, is_call, status=status, failure=failure)
 
     def constrain(self, point: Array, purpose: Purpose) -> Outcome:
-        if not (constraints := self.constraints):
-            return Outcome(point)
         try:
-            if self._may_project(purpose) and (project := self._projection_for(point, purpose)):
-                return self._project(point, project)
-            c_values = constraints.measure(point)
-            return Outcome(point, math.inf, constraints.violation(c_values), False, c_values)
+            return self.problem.constrain(point, purpose)
         except BaseException as error:
-            failure = Failure(error, is_fatal=not (self.skips_errors and _is_ordinary(error)))
+            failure = Failure(error, is_fatal=not self.skips(error))
             return Outcome(point, math.nan, math.inf, status=Status.FAILED, failure=failure)
 
-    def _project(self, point: Array, project: Projection) -> Outcome:
-        with counting_calls() as counts:
-            point, reached = project(point)
-            known = dict(zip(project.constraints, reached, strict=True))
-            c_values = [known[c] if c in known else c.measure(point) for c in self.constraints]
-        violation = self.constraints.violation(c_values)
-        return Outcome(point, math.inf, violation, False, c_values, n_measured=max(counts.values()))
-
-    def _constrain_together(self, points: list[Array], purpose: Purpose) -> list[Outcome]:
-        if not self._may_project(purpose):
-            return self._measure_together(points) or [self.constrain(x, purpose) for x in points]
-        staying = [k for k, point in enumerate(points) if not self._projection_for(point, purpose)]
-        measured = self._measure_together([points[k] for k in staying])
-        known = dict(zip(staying, measured, strict=False))
-        return [known.get(k) or self.constrain(x, purpose) for k, x in enumerate(points)]
-
-    def _measure_together(self, points: list[Array]) -> list[Outcome]:
-        """Return an outcome for each point, or none at all after an error that may be skipped."""
-        if not points:
-            return []
-        try:
-            rows = np.array(points)
-            tables = [each.measure_rows(rows) for each in self.constraints]
-        except Exception as error:
-            if self.skips_errors and _is_ordinary(error):
-                return []
-            raise
-        scores = repeat(math.inf), self.constraints.violations(tables), repeat(False)
-        return list(map(Outcome, points, *scores, zip(*tables, strict=True)))
-
-    def _may_project(self, purpose: Purpose) -> bool:
-        return purpose is Purpose.REPAIR or self._is_mixed or self._onto_equalities is not None
-
-    def _projection_for(self, point: Array, purpose: Purpose) -> Projection | None:
-        if purpose in (Purpose.PROBE, Purpose.MEASURE):
-            return None
-        # Another value of an integer is often feasible only if the reals change with it, which
-        # neither a random move nor polish does. The point itself is the lot, so workers agree.
-        is_drawn = self._is_mixed and zlib.crc32(point.tobytes()) % _REPAIR_ONE_IN == 0
-        return self._onto_all if purpose is Purpose.REPAIR or is_drawn else self._onto_equalities
-
-    @cached_property
-    def _is_mixed(self) -> bool:
-        return bool(np.any(self.box.is_integer) and not np.all(self.box.is_integer))
-
-    @cached_property
-    def _onto_all(self) -> Projection:
-        return Projection(self.constraints, self.box)
-
-    @cached_property
-    def _onto_equalities(self) -> Projection | None:
-        equalities = Constraints(each for each in self.constraints if each.has_equality)
-        return Projection(equalities, self.box) if equalities else None
+    def skips(self, error: BaseException) -> bool:
+        """Tell whether an error in the user's code only makes its point a failed one."""
+        is_for_the_run = isinstance(error, StopIteration | ConstraintOutputError)
+        return self.skips_errors and isinstance(error, Exception) and not is_for_the_run
 
     def needs_value(self, outcome: Outcome, purpose: Purpose) -> bool:
         if purpose is Purpose.MEASURE:
             return False
         if outcome.failure or outcome.violation == 0:
             return not outcome.failure
-        return purpose is Purpose.PROBE and not self.constraints.bars_probing(
+        return purpose is Purpose.PROBE and not self.problem.constraints.bars_probing(
             outcome.constraint_values
         )
+
+    def _constrain_together(self, points: list[Array], purpose: Purpose) -> list[Outcome]:
+        problem = self.problem
+        if not problem.may_move(purpose):
+            return self._measure_together(points) or [self.constrain(x, purpose) for x in points]
+        staying = [k for k, x in enumerate(points) if not problem.projection_for(x, purpose)]
+        measured = self._measure_together([points[k] for k in staying])
+        known = dict(zip(staying, measured, strict=False))
+        return [known.get(k) or self.constrain(x, purpose) for k, x in enumerate(points)]
+
+    def _measure_together(self, points: list[Array]) -> list[Outcome]:
+        """Return an outcome for each point, or none at all after an error that may be skipped."""
+        try:
+            return self.problem.measure_together(points) if points else []
+        except Exception as error:
+            if self.skips(error):
+                return []
+            raise
 
     def _call(self, outcome: Outcome) -> None:
         outcome.called = True
@@ -187,11 +137,11 @@ class Evaluator:
             self._fail(outcome, error)
             return
         try:
-            if self.reported:
-                returned, violations = self.reported.split(returned)
+            returned, parts = split_outputs(returned, self.problem.outputs)
             outcome.value = as_value(returned, outcome.point)
-            if self.reported:
-                _add_violations(outcome, violations)
+            if parts:
+                for output, numbers in zip(self.problem.outputs, parts, strict=True):
+                    output.add_to(outcome, numbers)
         except Exception as error:
             outcome.failure = Failure(error, is_fatal=True)
 
@@ -208,38 +158,26 @@ class Evaluator:
                 for outcome in outcomes:
                     self._fail(outcome, error)
             return
-        if self.reported:
-            returned, table = self.reported.split(returned, len(outcomes))
+        outputs = self.problem.outputs
+        returned, tables = split_outputs(returned, outputs, len(outcomes))
         for outcome, value in zip(outcomes, _as_values(returned, len(outcomes)), strict=True):
             outcome.value = value
-        if self.reported:
-            for outcome, violations in zip(outcomes, table, strict=True):
-                _add_violations(outcome, violations)
+        for output, table in zip(outputs, tables, strict=True):
+            for row, outcome in enumerate(outcomes):
+                output.add_to(outcome, None if table is None else table[row])
 
     def _fail(self, outcome: Outcome, error: BaseException) -> None:
         outcome.value, outcome.status = math.nan, Status.FAILED
         is_fatal = not self._may_skip(outcome, error)
         if is_fatal or not outcome.violation:
             outcome.failure = Failure(error, is_fatal)
-        if self.reported:  # or else it would pass for a feasible point
-            outcome.violation = math.inf
+        for output in self.problem.outputs:
+            output.add_to(outcome, None)
 
     def _may_skip(self, outcome: Outcome, error: BaseException) -> bool:
         # Polish looks just outside the constraints, where the objective need not be defined.
         is_undefined = outcome.violation > 0 and isinstance(error, _DOMAIN_ERRORS)
-        return is_undefined or (self.skips_errors and _is_ordinary(error))
-
-
-def _add_violations(outcome: Outcome, violations: Array) -> None:
-    outcome.constraint_values = [*outcome.constraint_values, violations]
-    has_failed = math.isnan(outcome.value)  # and then it shows no feasibility
-    outcome.violation += math.inf if has_failed else float(total_violation(violations))
-
-
-def _is_ordinary(error: BaseException) -> bool:
-    return isinstance(error, Exception) and not isinstance(
-        error, StopIteration | ConstraintOutputError
-    )
+        return is_undefined or self.skips(error)
 
 
 def _as_values(returned: Any, count: int) -> list[float]:

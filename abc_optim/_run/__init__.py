@@ -1,1 +1,1 @@
-"""Running a search: the driver, budgets, stopping, polish and the result."""
+"""Running a search: the engine, budgets, stopping, polish and the result."""

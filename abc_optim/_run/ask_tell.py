@@ -1,4 +1,4 @@
-"""The driver's policy for ABCOptimizer: the user evaluates, and is heard in any order."""
+"""ABCOptimizer's use of the engine: the user evaluates, and tells results in any order."""
 
 import math
 from typing import Any, NotRequired, Self, TypeAlias, TypedDict
@@ -7,31 +7,32 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from .._core.ranking import best_first
-from .._core.request import Outcome, Request
+from .._core.request import Outcome, Purpose, Request
+from .._core.search import Signal
 from .._core.types import Array
 from .._method.auto import Auto
+from .._method.build import build_search
 from .._method.initial import draw_around_best
-from .._method.lattice import fit_to_lattice
-from .._method.noisy import fit_to_noise
 from .._method.plan import Plan
-from .._problem.bounds import count_points
-from .._problem.constraints.reported import total_violation
-from .._solvers.screening.screened_colony import ScreenedColony
+from .._problem.outputs import OUTPUTS
+from .._problem.problem import Problem
 from .cache import cache_for
-from .dispatch import widest_batch
-from .driver import Driver, lost
-from .known_constraints import KnownConstraints
-from .noisy import as_reported, estimated_answer, noisy_search_of
+from .engine import Engine
+from .noisy import estimated_answer, noisy_search_of, report_estimate
 from .pending import PendingIndex
-from .result import Stop, make_result
+from .result import Findings, Stop, make_result
+from .schedule import widest_batch
 
 _SAME_START = 0.01  # of each range: a result this near a first point stands for it
+_ROUNDING = 0.01  # of each range: how far a told point may be from an equality
+_REPAIR_EVERY = 20  # refusals in a row, after which a proposal is moved onto the inequalities too
+_MOST_REFUSALS = 5_000
 
 Results: TypeAlias = tuple[Array, Array, Array]  # points, values and violations
 
 
-class Progress(TypedDict):
-    """What any later release needs to go on. Pickles store it, so keys may only be added."""
+class Snapshot(TypedDict):
+    """Plain data from which any later release can go on. Pickles store it, so keys stay."""
 
     nfev: int
     nit: int
@@ -50,85 +51,106 @@ class Progress(TypedDict):
 
 
 class AskTell:
-    """`is_sound` is False during a change, and stays so if an exception cuts the change short."""
+    """An engine whose points are evaluated by the user, who may round them or never report back."""
 
-    def __init__(
-        self, plan: Plan, seed: int, known: KnownConstraints, start: Array | None = None
-    ) -> None:
-        rng, box = np.random.default_rng(seed), plan.box
-        start = plan.first_population(rng) if start is None else start
-        plain = plan.build(start, rng)
-        self._selector = (
-            plain.search.surrogate if isinstance(plain.search, ScreenedColony) else None
-        )
-        fitted = fit_to_lattice(plain, plan, seed, known.lattice, polishes=False)
-        self._tracker = fit_to_noise(fitted, plan, seed, known.lattice, informs=not known)
-        self._noisy = noisy_search_of(self._tracker) if plan.noisy else None
-        self._known, self._n_refused = known, 0
-        self._cache = None if plan.noisy else cache_for(box, seed)
-        sample_of = known.sample_of if plan.noisy and known else _sample_of
-        self._driver = Driver(self._tracker, self._cache, sample_of)
+    def __init__(self, problem: Problem, plan: Plan, seed: int, start: Array | None = None) -> None:
+        self._problem, box = problem, problem.box
+        self._tracker, start, self._selector = build_search(problem, plan, seed, start=start)
+        self._noisy = noisy_search_of(self._tracker) if problem.is_noisy else None
+        self._engine = Engine(problem, self._tracker, cache_for(box, seed))
         self._index = PendingIndex(box)
-        self._repeats: dict[int, list[Request]] = {}  # by the id of the request that they wait for
         self._given, self._drawn = np.split(box.to_points(start), [plan.n_given])
-        self._n_proposed = 0
-        self._delivered = 0, 0  # the proposals and the requests of the asks that returned
         self._earlier: tuple[int, float, dict[str, Any]] = 0, math.nan, {}  # nit, fun, details
         self._earlier_minima: list[tuple[Array, float]] = []
-        self._has_violations = False
+        self._n_refused, self._has_violations = 0, False
         self.has_earlier_data = False  # told before the first ask, so the start should use it
-        self.is_sound = True
+        self.has_left_the_log = False  # it did not ask for the points that it awaits
 
     @classmethod
     def resume(
-        cls, plan: Plan, seed: int, known: KnownConstraints, progress: Progress, explores: bool
+        cls, problem: Problem, plan: Plan, seed: int, snapshot: Snapshot, explores: bool
     ) -> Self:
         """Start a search whose first population is the results so far."""
-        box, pending = plan.box, progress["pending"]
-        rng = np.random.default_rng([seed, progress["nfev"], len(pending)])
-        points, values, violations = progress["population"]
-        order = best_first(values, violations)
-        positions = box.to_positions(points[order])
-        unasked = box.to_positions(np.vstack([progress["given"], progress["drawn"]]))
+        box, pending = plan.box, snapshot["pending"]
+        rng = np.random.default_rng([seed, snapshot["nfev"], len(pending)])
+        points, values, violations = snapshot["population"]
+        positions = box.to_positions(points[best_first(values, violations)])
+        unasked = box.to_positions(np.vstack([snapshot["given"], snapshot["drawn"]]))
         n_missing = max(plan.n_sources - len(points) - len(unasked), 0)
         start = [unasked, box.from_unit(rng.random((n_missing, box.dim)))]
         # BFGS would begin with differences, which teach nothing to a caller who then starts anew.
         if explores and isinstance(plan.method, Auto) and len(points) >= plan.n_sources:
             start.append(draw_around_best(positions, box, rng))
-        self = cls(plan, int(rng.integers(2**63)), known, np.vstack(start))
-        self._given, self._drawn = progress["given"], progress["drawn"]
-        self._recall(progress)
+        self = cls(problem, plan, int(rng.integers(2**63)), np.vstack(start))
+        self._load(snapshot)
         return self
 
-    def _recall(self, progress: Progress) -> None:
-        tracker, (points, values, violations) = self._tracker, progress["population"]
-        for k in best_first(values, violations):
-            tracker.adopt(points[k], values[k], violations[k])
-        if progress["nfev"]:
-            tracker.record(*progress["best"])
-            is_known = (points == progress["best"][0]).all(axis=1).any()
-            if not (is_known or self._noisy):  # with noise, it is only the luckiest
-                tracker.adopt(*progress["best"])
-        if self._selector and (archive := progress["archive"]):
-            self._selector.relearn(tracker.box.to_positions(archive[0]), *archive[1:])
-        tracker.nfev = tracker.n_recorded = progress["nfev"]
-        tracker.history.load(progress["history"])
-        if self._noisy and (state := progress.get("noisy")):
-            self._noisy.load(state)
-        if self._cache:
-            self._cache.scores, self._cache.n_scored = dict(progress["seen"]), len(progress["seen"])
-        for point in progress["pending"]:
-            self._index.add(self._driver.add(point))
-        self._delivered = 0, self._driver.n_requests
-        self._earlier = progress["nit"], progress["best"][1], progress["details"]
-        self._earlier_minima = progress["minima"]
-        self._has_violations = progress["has_violations"]
+    def ask(self, n: int | None) -> Array:
+        engine, points = self._engine, list[Array]()
+        while len(points) < (n or widest_batch(self._problem.box.n_variables)):
+            requests = engine.ask(ahead=bool(n or not points))
+            if engine.signal == Signal.FINISHED:  # every point has been asked for
+                requests = [engine.add(engine.last_repeat)]
+            if points and not (n or requests):
+                break
+            for request in filter(self._admit, requests):
+                self._index.add(request)
+                points.append(request.point)
+        return np.array(points)
 
-    def progress(self) -> Progress:
-        """Read only what is whole at every moment, so that this works when it is not sound."""
-        tracker, result, n_proposed = self._tracker, self.result(), self._delivered[0]
+    def tell(self, points: Array, values: Array, outputs: dict[str, Array]) -> None:
+        engine = self._engine
+        self._has_violations |= "violations" in outputs
+        for row, point in enumerate(points):
+            request = self._index.answer(point)
+            if request is None and not engine.n_proposed:
+                self.has_earlier_data = True
+                self._replace_a_first_point(point)
+            outcome = self._measure(point, request)
+            outcome.value, outcome.called = values[row], True
+            for name, table in outputs.items():
+                OUTPUTS[name]().add_to(outcome, table[row])
+            if math.isnan(outcome.value) and self._has_violations:  # it shows no feasibility
+                outcome.violation = math.inf
+            engine.tell(request or engine.add(point), outcome)
+        while (oldest := engine.find_oldest()) and self._index.is_overdue(oldest):
+            self._index.remove(oldest)
+            engine.give_up(oldest)
+
+    def expect(self, points: Array) -> None:
+        """Await points that an earlier search asked for. They stand in for the first design."""
+        for point in points:
+            self._index.add(self._engine.add(point))
+            self._replace_a_first_point(point)
+        self.has_earlier_data = True
+
+    def awaits(self, point: Array) -> bool:
+        return self._index.find(point) is not None
+
+    def pending(self) -> Array:
+        points = [request.point for request in self._engine.unanswered()]
+        return np.array(points).reshape(-1, self._problem.box.n_variables)
+
+    def result(self) -> OptimizeResult:
+        findings = Findings(self._problem, self._tracker, {}, self._earlier_minima)
+        if self._noisy:
+            report_estimate(findings, estimated_answer(self._tracker))
+        _, fun, violation = findings.tracker.incumbent()
+        if self._has_violations or self._problem.constraints:
+            findings.fields |= {"constr_violation": violation, "maxcv": violation}
+        stop = Stop.EXHAUSTED if self._engine.has_seen_all() else Stop.IN_PROGRESS
+        result = make_result(findings, stop)
+        result["success"] = math.isfinite(fun) and violation == 0
+        earlier_nit, earlier_fun, details = self._earlier
+        result["nit"] += earlier_nit
+        if fun == earlier_fun:
+            result.update({name: max(each, result[name]) for name, each in details.items()})
+        return result
+
+    def snapshot(self) -> Snapshot:
+        tracker, result, engine = self._tracker, self.result(), self._engine
         positions, values, violations = tracker.search.population()
-        seen, archive = self._cache.scores if self._cache else {}, None
+        seen, archive = engine.cache.scores if engine.cache else {}, None
         if self._selector:
             known, *scores = self._selector.results()
             archive = tracker.box.to_points(known), scores[0], scores[1]
@@ -142,118 +164,65 @@ class AskTell:
             "population": (tracker.box.to_points(positions), values, violations),
             "archive": archive,
             "seen": {key: score for key, score in seen.items() if score},
-            "given": self._given[n_proposed:],
-            "drawn": self._drawn[max(n_proposed - len(self._given), 0) :],
+            "given": self._given[engine.n_proposed :],
+            "drawn": self._drawn[max(engine.n_proposed - len(self._given), 0) :],
             "pending": self.pending(),
             "minima": list(zip(result.xl, result.funl, strict=True))[1:],
             "noisy": self._noisy.export() if self._noisy else None,
         }
 
-    def result(self) -> OptimizeResult:
-        tracker, fields = self._tracker, dict[str, Any]()
-        if self._noisy:
-            tracker, fields = as_reported(tracker, estimated_answer(tracker))
-        _, fun, violation = tracker.incumbent()
-        if self._has_violations or self._known:
-            fields |= {"constr_violation": violation, "maxcv": violation}
-        is_done = self._cache and self._cache.n_scored >= count_points(self._tracker.box)
-        result = make_result(
-            tracker,
-            Stop.EXHAUSTED if is_done else Stop.IN_PROGRESS,
-            self._earlier_minima,
-            **fields,
-        )
-        result["success"] = math.isfinite(fun) and violation == 0
-        earlier_nit, earlier_fun, details = self._earlier
-        result["nit"] += earlier_nit
-        if fun == earlier_fun:
-            result.update({name: max(each, result[name]) for name, each in details.items()})
-        return result
-
-    def pending(self) -> Array:
-        requests, end = self._driver.pending.values(), self._delivered[1]
-        points = [each.point for each in requests if each.id < end and not each.is_repeat]
-        return np.array(points).reshape(-1, self._tracker.box.n_variables)
-
-    def awaits(self, point: Array) -> bool:
-        return self._index.find(point) is not None
-
-    def ask(self, n: int | None) -> Array:
-        self.is_sound, driver = False, self._driver
-        points: list[Array] = []
-        while len(points) < (n or widest_batch(self._tracker.box.n_variables)):
-            if request := driver.propose_ahead() if n or not points else driver.propose():
-                self._n_proposed += 1
-                fresh = self._answer_repeat(request) if request.is_repeat else request
-                if fresh and (not self._known or self._admit(fresh)):
-                    self._index.add(fresh)
-                    points.append(fresh.point)
-            elif points and not n:
-                break
-        rows = np.array(points)
-        self._delivered, self.is_sound = (self._n_proposed, driver.n_requests), True
-        return rows
-
-    def expect(self, points: Array) -> None:
-        """Await points that an earlier search asked for. They stand in for the first design."""
-        for point in points:
-            self._index.add(self._driver.add(point))
-            self._replace_a_first_point(point)
-        self._delivered, self.has_earlier_data = (0, self._driver.n_requests), True
-
-    def tell(self, points: Array, values: Array, violations: Array | None) -> None:
-        self.is_sound = False
-        self._has_violations |= violations is not None
-        table = np.empty((len(points), 0)) if violations is None else violations.copy()
-        for point, value, total, row in zip(
-            points, values, total_violation(table), table, strict=True
-        ):
-            self._take(Outcome(point, value, total, True, [row] if len(row) else ()))
-        while (oldest := self._driver.find_oldest()) and self._index.is_overdue(oldest):
-            self._end(oldest, lost(oldest.point))
-        self.is_sound = True
+    def _load(self, snapshot: Snapshot) -> None:
+        tracker, (points, values, violations) = self._tracker, snapshot["population"]
+        for k in best_first(values, violations):
+            tracker.adopt(points[k], values[k], violations[k])
+        if snapshot["nfev"]:
+            tracker.record(*snapshot["best"])
+            is_known = (points == snapshot["best"][0]).all(axis=1).any()
+            if not (is_known or self._noisy):  # with noise, it is only the luckiest
+                tracker.adopt(*snapshot["best"])
+        if self._selector and (archive := snapshot["archive"]):
+            self._selector.relearn(tracker.box.to_positions(archive[0]), *archive[1:])
+        tracker.nfev = tracker.n_recorded = snapshot["nfev"]
+        tracker.history.load(snapshot["history"])
+        if self._noisy and (state := snapshot.get("noisy")):
+            self._noisy.load(state)
+        if cache := self._engine.cache:
+            cache.scores, cache.n_scored = dict(snapshot["seen"]), len(snapshot["seen"])
+        for point in snapshot["pending"]:
+            self._index.add(self._engine.add(point))
+        self._given, self._drawn = snapshot["given"], snapshot["drawn"]
+        self._earlier = snapshot["nit"], snapshot["best"][1], snapshot["details"]
+        self._earlier_minima, self._has_violations = snapshot["minima"], snapshot["has_violations"]
 
     def _admit(self, request: Request) -> bool:
         """Move a request onto the known constraints, or else answer it as infeasible."""
-        outcome = self._known.admit(request.point, self._n_refused)
-        self._n_refused = self._n_refused + 1 if outcome.violation else 0
+        if not self._problem.constraints:
+            return True
+        if (n_refused := self._n_refused) >= _MOST_REFUSALS:
+            raise ValueError(
+                f"The last {n_refused:,} proposals all violated the constraints. They may "
+                "contradict each other or the bounds, or every feasible point may have been asked."
+            )
+        purpose = Purpose.REPAIR if n_refused and n_refused % _REPAIR_EVERY == 0 else Purpose.SEARCH
+        request.outcome = outcome = self._problem.constrain(request.point, purpose)
+        self._n_refused = n_refused + 1 if outcome.violation else 0
         if outcome.violation:
-            if self._cache:
-                self._cache.remember(request.key, outcome.value, outcome.violation)
-            self._driver.observe(request, outcome)
+            self._engine.answer(request, outcome)
         request.point = outcome.point
         return not outcome.violation
 
-    def _answer_repeat(self, repeat: Request) -> Request | None:
-        """Answer it now or with its twin. Returns another request if the search is stuck."""
-        driver = self._driver
-        outcome = driver.recall(repeat)
-        if outcome is None and (twin := self._index.find(repeat.point)):
-            self._repeats.setdefault(twin.id, []).append(repeat)
-        else:
-            driver.observe(repeat, outcome or lost(repeat.point))
-        return driver.add_unseen() or driver.add(repeat.point) if driver.is_stuck() else None
-
-    def _take(self, outcome: Outcome) -> None:
-        request = self._index.find(outcome.point)
-        if request is None and not self._n_proposed:
-            self.has_earlier_data = True
-            self._replace_a_first_point(outcome.point)
-        if self._known and (request is None or (request.point != outcome.point).any()):
-            outcome.violation += self._known.violation_of(outcome.point)
-        if math.isnan(outcome.value) and self._has_violations:  # a failure shows no feasibility
-            outcome.violation = math.inf
-        self._driver.record(outcome)
-        self._index.answer(request)
-        if request:
-            self._end(request, outcome)
-        else:
-            self._driver.observe(self._driver.add(outcome.point), outcome)
-
-    def _end(self, request: Request, outcome: Outcome) -> None:
-        self._index.remove(request)
-        for each in [request, *self._repeats.pop(request.id, ())]:
-            self._driver.observe(each, outcome)
+    def _measure(self, point: Array, request: Request | None) -> Outcome:
+        """Return the known constraints' outcome at a told point, which may have been rounded."""
+        problem, box = self._problem, self._problem.box
+        if request and request.outcome and (request.point == point).all():
+            return request.outcome
+        outcome = problem.constrain(point, Purpose.PROBE)
+        c_values = outcome.constraint_values
+        if outcome.violation and (problem.constraints.inequalities(c_values) <= 0).all():
+            moved = problem.constrain(point, Purpose.SEARCH)  # onto the equalities
+            is_near = (abs(moved.point - point) <= _ROUNDING * (box.upper - box.lower)).all()
+            outcome.violation = 0 if is_near and not moved.violation else outcome.violation
+        return outcome
 
     def _replace_a_first_point(self, point: Array) -> None:
         """An earlier result takes the place of a given point near it, or of the next drawn one."""
@@ -263,8 +232,3 @@ class AskTell:
             self._given = np.delete(self._given, is_near.argmax(), axis=0)
         else:
             self._drawn = self._drawn[1:]
-
-
-def _sample_of(outcome: Outcome) -> Array | None:
-    has_sample = outcome.called and outcome.constraint_values
-    return np.append(outcome.value, outcome.constraint_values[0]) if has_sample else None

@@ -6,8 +6,10 @@ from .._core.state cimport Stateful
 cdef class EvaluationCache(Stateful):
     cdef public:
         dict scores  # (value, violation) by key, or None while the evaluation is under way
-        long long n_scored, n_repeats_in_a_row
+        long long n_scored, n_repeats_in_a_row, patience
+        double n_points
 
+    cpdef bint is_full(self)
     cpdef key_of(self, point)
     cpdef bint visit(self, key) except -1
     cpdef remember(self, key, double value, double violation)

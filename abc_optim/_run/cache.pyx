@@ -9,8 +9,11 @@ cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.math cimport isnan, rint
 
+from .._problem.bounds import count_points
+
 cnp.import_array()
 
+cdef long long PATIENCE = 20
 cdef Py_ssize_t N_TRIES = 16
 cdef Py_ssize_t LONGEST_PLAIN_KEY = 32  # bytes; pickles store keys, so this cannot change
 cdef Py_ssize_t RECENT_BYTES = 2**20
@@ -43,8 +46,16 @@ def cache_for(box, seed):
 
 
 cdef class EvaluationCache(Stateful):
-    def __init__(self):
-        self.scores = {}
+    """The scores of the points that have been asked for, in a space of `n_points`.
+
+    After `patience` repeats in a row, the engine asks it for a point that has not been seen.
+    """
+
+    def __init__(self, double n_points, long long patience):
+        self.scores, self.n_points, self.patience = {}, n_points, patience
+
+    cpdef bint is_full(self):
+        return self.n_scored >= self.n_points
 
     cpdef key_of(self, point):
         return point_key(point)
@@ -62,13 +73,15 @@ cdef class EvaluationCache(Stateful):
         self.scores[key] = value, violation
 
     def find_unseen(self, centre):
-        """Return a point that has not been visited, near `centre` if that is easy, or None."""
+        """Return a new point, near `centre` if that is easy, and its key; or else None."""
 
 
 @cython.final
 cdef class IntegerCache(EvaluationCache):
+    """The cache of a box in which every free variable is an integer."""
+
     def __init__(self, box, seed):
-        super().__init__()
+        super().__init__(count_points(box), PATIENCE)
         sizes = box.upper - box.lower + 1
         self.lower, self.sizes, self.n_enumerated = box.lower, sizes, 0
         self.reach = np.ascontiguousarray(
@@ -102,8 +115,8 @@ cdef class IntegerCache(EvaluationCache):
                 else:
                     offset = uniform[k - N_TRIES, j] * self.sizes[j] - 0.5
                 point[j] = self.lower[j] + min(max(rint(offset), 0.0), self.sizes[j] - 1)
-            if self.key_of(array) not in self.scores:
-                return array
+            if (key := self.key_of(array)) not in self.scores:
+                return array, key
         while True:
             rest = self.n_enumerated
             for j in range(n):
@@ -112,5 +125,5 @@ cdef class IntegerCache(EvaluationCache):
             if rest:
                 return None
             self.n_enumerated += 1
-            if self.key_of(array) not in self.scores:
-                return array
+            if (key := self.key_of(array)) not in self.scores:
+                return array, key

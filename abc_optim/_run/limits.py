@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .._core.box import Box
 from .._core.checks import check_count, check_real
-from .convergence import DEFAULT_TOL, StallRule
+from .convergence import DEFAULT_TOL
 
 # A run with no budget of any kind still has to end.
 SAFETY_PROPOSALS_PER_VARIABLE = 50_000
@@ -37,8 +37,9 @@ class Limits:
     tol: float
     atol: float
 
-    def stall_rule(self) -> StallRule | None:
-        return StallRule(self.tol, self.atol) if self.tol or self.atol else None
+    @property
+    def may_converge(self) -> bool:
+        return bool(self.tol or self.atol)
 
 
 def make_limits(

@@ -20,7 +20,7 @@ _WAIT_FACTOR = 4
 
 
 class PendingIndex:
-    """Finds the driver's pending requests by point. Its clock counts the results told."""
+    """An index of the engine's pending requests by point. It measures waits in results told."""
 
     def __init__(self, box: Box) -> None:
         self._box = box
@@ -50,13 +50,15 @@ class PendingIndex:
             self._nearby = nearby
         return self._nearby.find(point)
 
-    def answer(self, request: Request | None) -> None:
-        """Note a result; None stands for one that nobody asked for."""
+    def answer(self, point: Array) -> Request | None:
+        """Note a result, and remove and return the request that it answers, if there is one."""
         self._n_answered += 1
-        if request:
+        if request := self.find(point):
             twins = self._by_point[point_key(request.point)]
             newest = next(reversed(twins.values()))  # an older twin may be a lost one
             self._longest_lag = max(self._longest_lag, self._n_made - newest)
+            self.remove(request)
+        return request
 
     def is_overdue(self, request: Request) -> bool:
         """Tell whether a request has waited far longer than any answered one did."""

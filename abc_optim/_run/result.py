@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._core.ranking import best_first
 from .._core.tracker import Tracker
 from .._core.types import Array
 from .._problem.bounds import extent_around
+from .._problem.problem import Problem
 
 
 class Stop(IntEnum):
@@ -61,25 +63,29 @@ _APART = 1e-2  # of the range of some variable, between distinct minima
 _CUT_SHORT = Stop.IN_PROGRESS, Stop.OBJECTIVE, Stop.INTERRUPTED, Stop.FAILED
 
 
-def make_result(
-    tracker: Tracker, stop: Stop, minima: Sequence[tuple[Array, float]] = (), **fields: Any
-) -> OptimizeResult:
-    """`minima` are points and values, besides those that the search knows."""
+@dataclass
+class Findings:
+    """What a result is made from. The answer is the tracker's best point."""
+
+    problem: Problem
+    tracker: Tracker
+    fields: dict[str, Any]  # that go into the result as they are
+    minima: Sequence[tuple[Array, float]] = ()  # points and values, besides the search's own
+    flaw: str = ""  # why the answer cannot be trusted, if it cannot
+
+
+def make_result(findings: Findings, stop: Stop) -> OptimizeResult:
+    tracker, fields = findings.tracker, findings.fields
     x, fun, violation = tracker.incumbent()
     success, message = stop in _SUCCESSES, MESSAGES[stop]
-    if stop is Stop.EXHAUSTED and tracker.search.is_exhausted():
+    if stop is Stop.EXHAUSTED and tracker.search.is_exhausted() and findings.problem.lattice:
         message = "Every point that meets the linear constraints was evaluated."
     if violation > 0 and tracker.n_recorded:
         success = False
         if stop not in _CUT_SHORT:
             maxcv, stop = fields.get("maxcv", violation), Stop.INFEASIBLE
             message = f"The solution does not satisfy the constraints, MAXCV = {maxcv}"
-    elif stop is not Stop.IN_PROGRESS and not math.isfinite(fun):
-        cause = "No value of the objective was finite."
-        if fun == -math.inf:
-            cause = "The objective returned -inf, so it has no finite minimum."
-        elif not tracker.n_recorded:
-            cause = "No evaluation finished."
+    elif stop is not Stop.IN_PROGRESS and (cause := findings.flaw or _lack_of_value(tracker)):
         message = cause if success else f"{message.rstrip('.')}. {cause}"
         success, stop = False, Stop.NOT_FINITE if success else stop
     if tracker.search.found_noise():
@@ -95,10 +101,21 @@ def make_result(
         nit=max(tracker.search.cycle - 1, fields.pop("nit", 0), 0),
         population=population,
         population_energies=energies,
-        **_distinct_minima(tracker, minima),
+        **_distinct_minima(tracker, findings.minima),
         history=tracker.history.to_array(),
         **tracker.search.details(),
         **fields,
+    )
+
+
+def _lack_of_value(tracker: Tracker) -> str:
+    """Return why there is no finite best value, or nothing if there is one."""
+    if math.isfinite(value := tracker.incumbent().value):
+        return ""
+    if value == -math.inf:
+        return "The objective returned -inf, so it has no finite minimum."
+    return (
+        "No value of the objective was finite." if tracker.n_recorded else "No evaluation finished."
     )
 
 

@@ -18,15 +18,18 @@ def read_values(values: ArrayLike) -> Array:
     return _read_table("values", values, "one number for each point, NaN for a failure").ravel()
 
 
-def read_violations(violations: ArrayLike, count: int) -> Array:
-    """Return a row for each point."""
-    expected = f"an array of shape ({count},) or ({count}, M)"
-    table = np.atleast_1d(_read_table("violations", violations, expected))
-    if table.ndim == 1:
-        table = table[None] if count == 1 else table[:, None]
-    if table.shape[:-1] != (count,):
-        raise ValueError(f"violations must be {expected}; got shape {np.shape(violations)}.")
-    return table
+def read_outputs(count: int, **outputs: ArrayLike | None) -> dict[str, Array]:
+    """Return each output that is given, with a row for each of `count` points."""
+    expected, tables = f"an array of shape ({count},) or ({count}, M)", {}
+    for name, given in outputs.items():
+        if given is not None:
+            table = np.atleast_1d(_read_table(name, given, expected))
+            if table.ndim == 1:
+                table = table[None] if count == 1 else table[:, None]
+            if table.shape[:-1] != (count,):
+                raise ValueError(f"{name} must be {expected}; got shape {np.shape(given)}.")
+            tables[name] = table
+    return tables
 
 
 def read_points(

@@ -108,12 +108,12 @@ class UserMapWorkers(MapWorkers):
         super().__init__(job, timeout, lambda f, rows: mapper(f, np.array(rows)), 1, by_value=False)
         # An equality moves its point, and a plain number would not say where to. So with one, the
         # map is taken to be plain until its first reply shows otherwise.
-        self._is_plain = any(each.has_equality for each in self.job.constraints)
+        self._is_plain = any(each.has_equality for each in self.job.problem.constraints)
         pool = getattr(mapper, "__self__", None)
         self.is_in_process = mapper is map or isinstance(pool, ThreadPoolExecutor | ThreadPool)
 
     def _evaluate(self, requests: list[Request]) -> Iterator[Request]:
-        if not (self._is_plain and self.job.constraints):
+        if not (self._is_plain and self.job.problem.constraints):
             yield from super()._evaluate(requests)
             return
         probes: dict[Request, tuple[Request, Outcome]] = {}
@@ -133,7 +133,7 @@ class UserMapWorkers(MapWorkers):
     def _read(self, reply: Any, request: Request, constrained: Outcome | None = None) -> Outcome:
         if isinstance(reply, Value | Outcome):
             return super()._read(reply, request)
-        if self.job.reported:
+        if self.job.problem.outputs:
             raise RuntimeError(f"{_CONTRACT}; with violations=True it must not convert them.")
         outcome = constrained or self.job.constrain(request.point, request.purpose)
         if self.job.needs_value(outcome, request.purpose):

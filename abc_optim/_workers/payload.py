@@ -119,7 +119,8 @@ class Task:
             return outcome
         value = Value(outcome.value)
         value.duration = outcome.duration
-        if outcome.constraint_values or outcome.status or outcome.detail is not None:
+        has_arrays = outcome.constraint_values or outcome.outputs
+        if has_arrays or outcome.status or outcome.detail is not None:
             value.outcome = outcome
         return value
 

@@ -24,6 +24,7 @@ from .._core.types import Array, Seed
 from .._method.catalog import find_method
 from .._method.method import Method
 from .._method.plan import make_plan
+from .._run.dispatch import Dispatcher
 from .._run.progress import open_bar
 from .._workers import check_timeout, choose_workers
 from . import _sklearn
@@ -343,10 +344,13 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             record = SearchCheckpoint(
                 self.checkpoint, identity, space, initial, seed, folds, self.refit
             )
-            resources.callback(record.close)
+            resources.enter_context(record.journal)
             seed, folds = record.seed, record.folds
 
-        proposer = Proposer(space, plan, seed, initial=initial, n_iter=self.n_iter)
+        recorded = record.read() if record else ()
+        proposer = Proposer(
+            space, plan, seed, initial=initial, n_iter=self.n_iter, recorded=recorded
+        )
         total = proposer.total if self.n_iter else None
         n_fits = total and total * len(folds)
         task = task.subtask("search", max_subtasks=n_fits, sequential_subtasks=False)
@@ -366,8 +370,9 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         )
         workers = choose_workers(effective_n_jobs(self.n_jobs), job, timeout)
         resources.enter_context(task.running())
-        fits = RunningFits(workers, task, len(folds), self.pre_dispatch, record)
-        resources.callback(fits.close)
+        files = (record.journal, record.name_fit) if record else ()
+        dispatcher = resources.enter_context(closing(Dispatcher(proposer.engine, workers, *files)))
+        fits = RunningFits(dispatcher, task, len(folds), self.pre_dispatch)
         return Tuning(
             proposer,
             self._choose_window(proposer, math.ceil(fits.width / len(folds))),

@@ -25,7 +25,7 @@ def optimizer_for(dim, **settings):
 
 
 def tracker_of(optimizer):
-    return optimizer._search._tracker
+    return optimizer._campaign.search._tracker
 
 
 def results(optimizer, func, n_workers, sigma=0.5):

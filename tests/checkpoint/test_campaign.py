@@ -142,8 +142,6 @@ def test_misuse_is_refused(path):
         ABCOptimizer([(0, 1)] * 2, checkpoint=path)
     with pytest.raises(ValueError, match="written by ABCOptimizer"):
         abc_minimize(bowl, BOUNDS, checkpoint=path)
-    with pytest.raises(ValueError, match="checkpoint=path"):
-        ABCOptimizer(BOUNDS).withdraw([1, 2])
 
 
 def test_a_stored_campaign_of_format_2_opens_whole(path):

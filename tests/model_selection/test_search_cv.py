@@ -296,7 +296,7 @@ def test_a_finished_grid_is_in_grid_order_however_it_was_resumed(
 def test_a_grid_resumes_from_a_record_of_its_first_corner(tmp_path, monkeypatch):
     grid = {"a": np.arange(6) / 10, "b": np.arange(6) / 10}
     with monkeypatch.context() as patch:  # as 0.1.0 walked it
-        patch.setattr(loop.Proposer, "_propose", lambda self: self.request(next(self._walk)))
+        patch.setattr(loop.Proposer, "_propose", lambda self: self.request(next(self._cache.walk)))
         corner = tune(grid, n_iter=15, checkpoint=tmp_path).cv_results_["params"]
     assert corner == list(ParameterGrid(grid))[:15]
     search = tune(grid, n_iter=99, checkpoint=tmp_path)

@@ -9,9 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import LinearConstraint, NonlinearConstraint, linear_sum_assignment
 from scipy.sparse import csr_array
+from searches import start_plan
 
 from abc_optim import METHODS, abc_minimize
-from abc_optim._method.lattice import fit_to_lattice
 from abc_optim._method.plan import make_plan
 from abc_optim._problem.bounds import parse_bounds
 from abc_optim._problem.constraints.lattice import find_lattice
@@ -139,7 +139,7 @@ def test_the_search_pickles_in_the_middle_of_a_run():
         return points
 
     plan = make_plan(parse_bounds(KNAPSACK["bounds"], True))
-    tracker = fit_to_lattice(plan.start_search(0), plan, 0, lattice_of(**KNAPSACK), True)
+    tracker = start_plan(plan, 0, KNAPSACK["constraints"])
     advance(tracker)
     twin = pickle.loads(pickle.dumps(tracker))
     assert advance(twin) == advance(tracker)

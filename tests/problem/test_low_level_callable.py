@@ -10,13 +10,14 @@ import time
 import numpy as np
 import pytest
 from scipy import LowLevelCallable
+from searches import start_plan
 
 from abc_optim import Method, abc_minimize
 from abc_optim._core.objective import CompiledObjective, count_widths
 from abc_optim._method.plan import make_plan
 from abc_optim._problem.bounds import parse_bounds
 from abc_optim._run.loop import run_immediate
-from abc_optim._run.schedule import CompiledLoop
+from abc_optim._run.schedule import Batches
 from abc_optim.benchmark import get_problem
 
 DOUBLES = ctypes.POINTER(ctypes.c_double)
@@ -67,7 +68,7 @@ def test_another_signature_and_args_are_refused():
 
 def test_other_threads_run_while_the_loop_does():
     problem = get_problem("rastrigin", 30)
-    tracker = make_plan(parse_bounds(problem.bounds), "dabc").start_search(0)
+    tracker = start_plan(make_plan(parse_bounds(problem.bounds), "dabc"), 0)
     tracker.maxfev = 10**9
     objective = CompiledObjective(problem.compiled, 30)
     loop = threading.Thread(target=run_immediate, args=(tracker, objective, 60, math.inf, math.inf))
@@ -86,7 +87,7 @@ def test_ctrl_c_reaches_the_compiled_loop(method):
     main = threading.get_ident()
 
     def interrupt_the_loop():  # which lets this thread run only once it has begun
-        while sys._current_frames()[main].f_code is not CompiledLoop.advance.__code__:
+        while sys._current_frames()[main].f_code is not Batches.advance.__code__:
             time.sleep(0.001)
         _thread.interrupt_main()
 

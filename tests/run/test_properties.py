@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from searches import start_plan
 
 from abc_optim import METHODS, abc_minimize
 from abc_optim._core.tracker import Proposal
@@ -106,6 +107,6 @@ def test_a_pickled_search_continues_exactly(each_method, shape):
     bounds = [(0, 1), (-3, 2), (1e-3, 1e3)]
     plan = make_plan(parse_bounds(bounds), each_method, n_sources=10)
     n_steps = 6000 if each_method == "auto" else 900
-    expected = drive(plan.start_search(3), Logged(shape, bounds), n_steps)
-    actual = drive(plan.start_search(3), Logged(shape, bounds), n_steps, reload_every=37)
+    expected = drive(start_plan(plan, 3), Logged(shape, bounds), n_steps)
+    actual = drive(start_plan(plan, 3), Logged(shape, bounds), n_steps, reload_every=37)
     np.testing.assert_array_equal(actual, expected)

@@ -5,6 +5,7 @@ from itertools import islice
 
 import numpy as np
 import pytest
+from searches import start_plan
 
 from abc_optim import METHODS
 from abc_optim._core.tracker import Proposal
@@ -326,7 +327,7 @@ CASES = [
 def compiled_points(method, options, start, seed):
     box = parse_bounds([(LOW, HIGH)] * D)
     limit = {} if method == "mabc" else {"limit": LIMIT}
-    tracker = make_plan(box, method, options | limit, init=start).start_search(seed)
+    tracker = start_plan(make_plan(box, method, options | limit, init=start), seed)
     while True:
         if isinstance(proposal := tracker.propose(), Proposal):
             yield proposal.point

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from scipy.optimize import LinearConstraint, approx_fprime
 from scipy.spatial.distance import pdist
+from searches import start_plan
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 from threadpoolctl import threadpool_limits
@@ -35,7 +36,7 @@ def cone(x):
 
 
 def start_search(method="auto", box=BOX, seed=0, surrogate=True):
-    return make_plan(box, method, surrogate=surrogate).start_search(seed)
+    return start_plan(make_plan(box, method, surrogate=surrogate), seed)
 
 
 def ask(tracker):

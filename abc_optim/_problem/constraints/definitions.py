@@ -52,7 +52,7 @@ class Constraint:
             low, high = self.lower[index], self.upper[index]
             raise ValueError(f"No number lies between the limits ({low}, {high}) of {name}.")
         self.has_equality = bool((self.lower == self.upper).any())
-        self._size: int | None = None  # only a call tells a function's
+        self.size: int | None = None  # only a call tells a function's
 
     def note_call(self, size: int, n_points: int = 1) -> None:
         if (counts := _call_counts.get()) is not None:
@@ -61,11 +61,11 @@ class Constraint:
 
     def check_size(self, size: int) -> None:
         """Require as many components as at the first point."""
-        if self._size is None:
-            self._size = size
-        if size != self._size:
+        if self.size is None:
+            self.size = size
+        if size != self.size:
             raise ConstraintOutputError(
-                f"The length of {self.name} varies: it gave {self._size} value(s) at one point and "
+                f"The length of {self.name} varies: it gave {self.size} value(s) at one point and "
                 f"{size} at another. A constraint must return as many values at every point; "
                 "fill the gaps with a number within its limits, or with nan for a violation."
             )

@@ -11,10 +11,10 @@ from ..._core.ranking import best_first
 from ..._core.request import Purpose
 from ..._core.tracker import Tracker
 from ..._core.types import Array
-from ..._problem.constraints.definitions import Constraints, Nonlinear
-from ..._problem.constraints.lattice import Lattice
+from ..._problem.constraints.definitions import Nonlinear
 from ..._problem.constraints.projection import movable_variables
-from .bfgs import Evaluate
+from ..._problem.problem import Problem
+from .descent import Evaluate
 
 _GRID = np.linspace(0, 1, 13)
 _NEAR_ZERO = np.array([1e-3, 1e-2, 4e-2])  # of a range: where the gap below a minimum amount is
@@ -29,17 +29,11 @@ Pieces: TypeAlias = dict[int, list[Array]]  # runs of allowed values, by variabl
 
 
 class NeighbourSearch:
-    """A neighbour differs by a move of the integers, or has one or two reals across a gap."""
+    """A search among points that differ by a move of the integers, or by reals across a gap."""
 
-    def __init__(
-        self,
-        tracker: Tracker,
-        constraints: Constraints,
-        lattice: Lattice | None,
-        evaluate: Evaluate,
-    ) -> None:
-        self._tracker, self._constraints, self._evaluate = tracker, constraints, evaluate
-        self._lattice, self._box = lattice, tracker.box
+    def __init__(self, tracker: Tracker, problem: Problem, evaluate: Evaluate) -> None:
+        self._tracker, self._constraints, self._evaluate = tracker, problem.constraints, evaluate
+        self._lattice, self._box = problem.lattice, tracker.box
         self._limit = tracker.n_recorded + max(3 * tracker.n_recorded, _LEAST_ALLOWANCE)
 
     def run(self, descend: Descend) -> bool:

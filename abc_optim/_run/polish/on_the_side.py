@@ -12,8 +12,7 @@ from ..._core.request import Outcome, Purpose
 from ..._core.tracker import Tracker
 from ..._core.types import Array
 from ..convergence import is_on_plateau
-from .bfgs import Evaluate, StillFallingError
-from .choice import Polisher
+from .descent import Evaluate, Polisher, StillFallingError
 
 # Fitted on NIST and benchmarks/everyday.py.
 _FIRST = 60  # proposals for each variable; then the count doubles between polishes
@@ -25,6 +24,8 @@ _NEAR_ZERO = 1e-9  # of the gain since the first polish
 
 
 class SidePolish:
+    """Polishes that come ever more rarely, and the minima that they have found."""
+
     def __init__(self, tracker: Tracker, tol: float, atol: float) -> None:
         self._tracker, self._tol, self._atol = tracker, tol, atol
         self.next_check = _FIRST * max(tracker.box.dim, _FEWEST_VARIABLES)  # in proposals

@@ -17,7 +17,6 @@ from ..._core.request import Outcome, Purpose
 from ..._core.tracker import Tracker
 from ..._core.types import Array
 from ..._problem.constraints.definitions import Constraints
-from ..._problem.constraints.lattice import Lattice
 from ..._problem.constraints.projection import movable_variables
 from ..._problem.constraints.scales import (
     WIDE,
@@ -26,7 +25,8 @@ from ..._problem.constraints.scales import (
     point_scales,
     toward_origin,
 )
-from .bfgs import Evaluate
+from ..._problem.problem import Problem
+from .descent import Evaluate
 from .neighbours import NeighbourSearch
 
 Indices: TypeAlias = NDArray[np.intp]
@@ -43,19 +43,20 @@ class _NoSlopeError(Exception):
 
 
 class ConstrainedPolish:
-    """Only evaluates points. The tracker keeps the best, so the result cannot get worse."""
+    """Runs of SLSQP from the best point. The tracker keeps the best, so nothing can get worse."""
 
-    def __init__(self, tracker: Tracker, constraints: Constraints, evaluate: Evaluate) -> None:
-        self._tracker, self._constraints, self._evaluate = tracker, constraints, evaluate
+    def __init__(self, tracker: Tracker, problem: Problem, evaluate: Evaluate) -> None:
+        self._tracker, self._problem, self._evaluate = tracker, problem, evaluate
+        self._constraints = problem.constraints
         self._moving = movable_variables(tracker.box)
         self._low, self._high = tracker.box.lower[self._moving], tracker.box.upper[self._moving]
         self._width = self._high - self._low
 
-    def run(self, lattice: Lattice | None) -> Array | None:
+    def run(self) -> Array | None:
         gradient = self._refine()
         if len(self._moving) > MAX_SLSQP_DIM:
             return gradient
-        neighbours = NeighbourSearch(self._tracker, self._constraints, lattice, self._evaluate)
+        neighbours = NeighbourSearch(self._tracker, self._problem, self._evaluate)
         return self._refine() if neighbours.run(self._descend_within) else gradient
 
     def _refine(self) -> Array | None:

@@ -14,5 +14,5 @@ class LatticeSearch(SearchWrapper):
         local: Search | None,
         *,
         shares_best: bool,
-        has_help: bool,
+        has_moves: bool,
     ) -> None: ...

@@ -29,7 +29,7 @@ cdef class LatticeSearch(SearchWrapper):
 
     Once a caller has forced a proposal, `local` goes first whenever it has a point and credit.
     The projection comes before any cache, checkpoint or worker, which see only its result.
-    With `shares_best`, `inner` adopts what `local` finds. `has_help` says that a local search by
+    With `shares_best`, `inner` adopts what `local` finds. `has_moves` says that a local search by
     moves, here or in polish, makes a long wait for `inner` needless.
     """
 
@@ -37,7 +37,7 @@ cdef class LatticeSearch(SearchWrapper):
         Search local
         Box box
         object lattice, rng, integers
-        bint is_discrete, shares_best, has_help, is_local_turn, is_concurrent
+        bint is_discrete, shares_best, has_moves, is_local_turn, is_concurrent
         Width width
         set proposed   # keys of points, if there is no real variable
         dict unscored  # the row of each listed point by its key, or None if they are not listed
@@ -45,9 +45,11 @@ cdef class LatticeSearch(SearchWrapper):
         long long streak, local_credit
         double best_value, best_violation
 
-    def __init__(self, Search inner, Box box, lattice, rng, Search local, *, shares_best, has_help):
+    def __init__(
+        self, Search inner, Box box, lattice, rng, Search local, *, shares_best, has_moves
+    ):
         self.inner, self.box, self.lattice, self.rng = inner, box, lattice, rng
-        self.local, self.shares_best, self.has_help = local, shares_best, has_help
+        self.local, self.shares_best, self.has_moves = local, shares_best, has_moves
         self.integers = np.flatnonzero(box.is_integer)
         self.is_discrete = len(self.integers) == box.dim
         self.best_value, self.best_violation = NAN, INFINITY
@@ -188,7 +190,7 @@ cdef class LatticeSearch(SearchWrapper):
         return self.unscored is not None and not self.unscored
 
     def patience(self):
-        if not self.has_help:
+        if not self.has_moves:
             return self.inner.patience()
         crowding = max(self.width.value() / USEFUL_WIDTH, 1) if self.is_concurrent else 1
         if self.is_discrete:

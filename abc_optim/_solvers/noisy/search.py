@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.request import Outcome
+from ..._core.request import Outcome, Status
 from ..._core.search import Signal
 from ..._core.tracker import Proposal, Tracker
 from ..._core.types import Array
 from ..._problem.bounds import count_points
 from .detection import NoiseDetector
 from .race import Race
-from .replicates import VALUE, Estimate, make_sample
+from .replicates import Estimate, make_sample
 from .restarts import Restarts
 from .seam import PythonSearch
 from .surface_search import SurfaceSearch
@@ -23,7 +23,6 @@ _HISTORY_SPACING = 1.01  # as in History
 _PATIENCE = 500  # results for each variable
 _RACE_SHARE = 0.4  # replicates for each other proposal, where the race decides
 _SIGNIFICANCE = 2.5, 1.0  # with real variables, and with none, where a surface may mean little
-_MOST_RECALLS = 200  # between calls of an exact objective, so that a run on few points goes on
 
 Job = tuple[Array, SurfaceSearch | Proposal | None]  # a position, and who waits for its result
 
@@ -32,15 +31,13 @@ class NoisySearch(PythonSearch):
     """A cycle is one of `method`'s, if it has a turn, and then a batch of all other positions.
 
     The method has every turn if there are no `restarts`, during its first `n_opening` results,
-    and for as long as replicates show no noise. With `informs`, it is told constraints' values.
+    and for as long as replicates show no noise.
     """
 
-    def __init__(
-        self, method: Tracker, restarts: Restarts | None, n_opening: int, informs: bool
-    ) -> None:
+    def __init__(self, method: Tracker, restarts: Restarts | None, n_opening: int) -> None:
         self.dim, self.method, self._box = method.box.dim, method, method.box
         self.inner = method.search
-        self._restarts, self._n_opening, self._informs = restarts, n_opening, informs
+        self._restarts, self._n_opening = restarts, n_opening
         self._is_discrete = bool(np.all(self._box.is_integer))
         self._race = Race(self.dim, _SIGNIFICANCE[self._is_discrete])
         self._detector = NoiseDetector(self._race)
@@ -48,7 +45,7 @@ class NoisySearch(PythonSearch):
         self._pending: dict[int, Job] = {}  # by id
         self._is_methods_turn, self._has_batch = True, False
         self._n_asked = self._n_awaited = self._n_results = self._n_calls = self._n_of_method = 0
-        self._n_at_last_batch = self._n_recalls = 0
+        self._n_at_last_batch = 0
         self.history: list[tuple[int, float]] = []  # of calls and the estimate
 
     @property
@@ -68,7 +65,8 @@ class NoisySearch(PythonSearch):
         return float(np.nan_to_num(table.pure_error(np.arange(len(table)))))
 
     def is_exhausted(self) -> bool:
-        return self.is_exact and len(self._race.table) >= count_points(self._box)
+        has_seen_all = len(self._race.table) >= count_points(self._box)
+        return self.is_exact and (has_seen_all or self.inner.is_exhausted())
 
     def estimate(self) -> Estimate | None:
         """Return the evaluated position with the lowest estimated mean, if any is feasible."""
@@ -92,7 +90,8 @@ class NoisySearch(PythonSearch):
             return job
         self._n_asked += 1
         self._pending[self._n_asked] = job
-        return job[0], self._n_asked, True
+        # While no noise shows, the engine answers the method's repeats as in any other run.
+        return job[0], self._n_asked, not (self.is_exact and isinstance(job[1], Proposal))
 
     def _next_job(self, force: bool) -> Job | Signal:
         if self._is_methods_turn:
@@ -120,17 +119,10 @@ class NoisySearch(PythonSearch):
         return job
 
     def _ask_method(self, force: bool) -> Job | Signal:
-        table = self._race.table
-        while not isinstance(proposal := self.method.propose(force), Signal):
-            position = self._box.to_positions(proposal.point)
-            row = table.find(position) if self._is_discrete and self.is_exact else None
-            if row is None or not table.is_feasible(row) or self._n_recalls == _MOST_RECALLS:
-                self._n_of_method += 1
-                self._n_recalls %= _MOST_RECALLS
-                return position, proposal
-            self._n_recalls += 1
-            self.method.observe(proposal, table.means[row, VALUE])
-        return proposal
+        if isinstance(proposal := self.method.propose(force), Signal):
+            return proposal
+        self._n_of_method += 1
+        return self._box.to_positions(proposal.point), proposal
 
     def _plan_batch(self) -> list[Job]:
         n_since, self._n_at_last_batch = self._n_asked - self._n_at_last_batch, self._n_asked
@@ -166,16 +158,20 @@ class NoisySearch(PythonSearch):
         outcome: Outcome | None,
     ) -> None:
         asked, owner = (position, None) if id is None else self._pending.pop(id)
+        if outcome and outcome.status is Status.REPEATED:  # it is no second value
+            assert isinstance(owner, Proposal)
+            self.method.observe(owner, value, violation)
+            return
         point = self._box.to_points(position)
         position = self._box.to_positions(point)
         inequalities = outcome.inequalities if outcome else None
         sample = make_sample(
             value, violation, [] if inequalities is None else inequalities.tolist()
         )
-        outcome = outcome if self._informs else None
+        outcome = outcome if outcome and outcome.outputs else None  # all that the method can use
         self._n_results += 1
         if violation == 0 or math.isfinite(value):
-            self._n_calls, self._n_recalls = self._n_calls + 1, 0
+            self._n_calls += 1
         self._n_awaited -= id is not None
         self._detector.compare(position, sample)
         self._race.add(position, sample)

@@ -4,14 +4,13 @@ import json
 import numbers
 import os
 from collections.abc import Mapping
-from contextlib import suppress
 from itertools import filterfalse
 from typing import Any
 
 from ..._checkpoint.identity import Identity, stored_seed
 from ..._checkpoint.journal import Path
-from ..._checkpoint.marks import Suspects, is_mark
-from ..._checkpoint.replay import Entry
+from ..._checkpoint.marks import is_mark
+from ..._checkpoint.steps import Entry
 from ..._core.request import Outcome, Request, Status
 from ..._method.method import Method
 from .._fitting.folds import Folds, pack_folds, unpack_folds
@@ -64,10 +63,9 @@ class SearchCheckpoint:
         self._space, self._initial = space, initial
         self._metric = refit if isinstance(refit, str) else None  # that steers; None is the first
         defaults = {"seed": f"{seed:032x}", "folds": pack_folds(folds)}
-        self._journal = identity.open(_find_file(path, identity), _KIND, defaults, stacklevel=5)
-        self.seed = stored_seed(self._journal)
-        self.folds = unpack_folds(self._journal.header["folds"])
-        self.suspects = Suspects(self._journal, self._name_fit)
+        self.journal = identity.open(_find_file(path, identity), _KIND, defaults, stacklevel=5)
+        self.seed = stored_seed(self.journal)
+        self.folds = unpack_folds(self.journal.header["folds"])
 
     def read(self) -> list[Entry]:
         """Return the trials that earlier runs finished, each as the detail of an outcome.
@@ -75,7 +73,7 @@ class SearchCheckpoint:
         Its status is PRUNED only if the metric that steers this search pruned it.
         """
         entries = {}
-        for stored in map(json.loads, filterfalse(is_mark, self._journal.records)):
+        for stored in map(json.loads, filterfalse(is_mark, self.journal.records)):
             is_pruned = stored.get("pruned_by", False) == self._metric
             candidate = self._decode(stored)
             outcome = Outcome(None, status=Status.PRUNED if is_pruned else Status.OK)
@@ -87,27 +85,9 @@ class SearchCheckpoint:
         entry = {**self._encode(trial.candidate), "folds": trial.folds}
         if trial.is_pruned:
             entry["pruned_by"] = self._metric
-        self._journal.append(json.dumps(entry).encode())
+        self.journal.append(json.dumps(entry).encode())
 
-    def note_started(self, fits: list[Request]) -> None:
-        self._note(self.suspects.start(fits))
-
-    def note_ended(self, fits: list[Request]) -> None:
-        self._note(self.suspects.clear(fits))
-
-    def sync(self) -> None:
-        self._journal.sync()
-
-    def close(self) -> None:
-        self._note(self.suspects.clear_all())
-        self._journal.close()
-
-    def _note(self, marks: list[bytes]) -> None:
-        if marks:
-            with suppress(OSError):  # a disk that is full is reported with the next trial
-                self._journal.append(*marks)
-
-    def _name_fit(self, fit: Request) -> bytes:
+    def name_fit(self, fit: Request) -> bytes:
         return json.dumps([self._encode(fit.point.candidate), fit.point.fold]).encode()
 
     def _encode(self, candidate: Candidate) -> dict[str, Any]:

@@ -4,39 +4,30 @@ import math
 from collections.abc import Iterator
 
 from ..._core.request import Request
-from ..._workers import IsolatingWorkers, Workers
+from ..._run.dispatch import Dispatcher
+from ..._workers import IsolatingWorkers
 from ..._workers.processes import ProcessWorkers
 from .._fitting.callbacks import Task
 from .._fitting.cross_validation import Fit
 from .._fitting.trial import FoldResult
 from .attempt import Attempt
-from .checkpoint import SearchCheckpoint
 
 
 class RunningFits:
-    """No fit waits in a queue, so that each can be decided on when a worker is free for it."""
+    """The fits on the workers. None waits in a queue, so each is chosen when a worker is free."""
 
     def __init__(
-        self,
-        workers: Workers,
-        task: Task,
-        n_folds: int,
-        pre_dispatch: int | str,
-        record: SearchCheckpoint | None,
+        self, dispatcher: Dispatcher, task: Task, n_folds: int, pre_dispatch: int | str
     ) -> None:
-        self.n_folds, self._task = n_folds, task
+        self.dispatcher, self.n_folds, self._task = dispatcher, n_folds, task
         self._limit = max(int(pre_dispatch), 1) if str(pre_dispatch).isdigit() else math.inf
         self._running: dict[Request, Attempt] = {}
-        self._workers, self._record = workers, record
-        if record:
-            workers.on_start = record.note_started
-        self._has_suspects = bool(record and record.suspects and workers.is_in_process)
-        if record and self._has_suspects:
-            self._workers = IsolatingWorkers(workers, record.suspects.__contains__)
+        workers = dispatcher.workers
+        self._has_suspects = isinstance(workers, IsolatingWorkers) and workers.usual.is_in_process
 
     @property
     def width(self) -> int:
-        return int(min(self._workers.width, self._limit))
+        return int(min(self.dispatcher.workers.width, self._limit))
 
     @property
     def has_room(self) -> bool:
@@ -50,10 +41,7 @@ class RunningFits:
 
     def wait(self) -> Iterator[tuple[Attempt, int, FoldResult]]:
         """Yield the folds that have finished, perhaps none."""
-        finished = self._workers.wait()
-        if self._record:
-            self._record.note_ended(finished)
-        for request in finished:
+        for request in (finished := self.dispatcher.collect()):
             attempt, outcome = self._running.pop(request), request.outcome
             assert outcome is not None
             if outcome.failure:
@@ -62,18 +50,15 @@ class RunningFits:
         if self._has_suspects and any(each.outcome and each.outcome.status for each in finished):
             self._leave_this_process()
 
-    def close(self) -> None:
-        self._workers.close()
-
     def _submit(self, attempt: Attempt, fit: Fit) -> None:
         self._running[request := Request(fit)] = attempt
-        self._workers.submit([request])
+        self.dispatcher.workers.submit([request])
 
     def _leave_this_process(self) -> None:
         """One candidate has killed its process twice, and those near it may do the same."""
-        old, running = self._workers, self._running
+        old, running = self.dispatcher.workers, self._running
         old.close()
-        self._workers = ProcessWorkers(old.job, old.timeout, old.width)
+        self.dispatcher.workers = ProcessWorkers(old.job, old.timeout, old.width)
         self._running, self._has_suspects = {}, False
         for request, attempt in running.items():
             self._submit(attempt, request.point)

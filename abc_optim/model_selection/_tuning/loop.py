@@ -1,4 +1,4 @@
-"""The driver's policy for ABCSearchCV: give each free worker a fit, and learn from the results."""
+"""ABCSearchCV's loop: give each free worker a fit, and learn from the results."""
 
 import math
 from collections.abc import Callable
@@ -6,7 +6,6 @@ from time import monotonic
 
 import numpy as np
 
-from ..._checkpoint.replay import Replay
 from ..._core.request import Request, Status
 from ..._core.types import Array
 from .._fitting.trial import FoldResult, Trial, check_metrics, mean_of
@@ -22,7 +21,10 @@ _MAX_GAPS = 256  # candidates in flight that a record may lack and still be foll
 
 
 class Tuning:
-    """`judge` gives a trial's scores by fold in the metric that steers the search."""
+    """A search under way, which asks for candidates, fits their folds and tells their scores.
+
+    `judge` gives a trial's scores by fold in the metric that steers the search.
+    """
 
     def __init__(
         self,
@@ -38,7 +40,6 @@ class Tuning:
     ) -> None:
         self._proposer, self._window, self._fits, self._watch = proposer, window, fits, watch
         self._judge, self._prune, self._record, self._deadline = judge, prune, record, deadline
-        self._replay = Replay(record.read() if record else ())
         self._open: list[Attempt] = []  # those that have ended stay until it is their turn
         self._rows: list[tuple[Request, Trial]] = []
         self._n_told, self._total = 0, proposer.total
@@ -61,15 +62,14 @@ class Tuning:
             self._add_rows()
         self._open = [each for each in self._open if each.trial]  # time ran out for the others
         self._add_rows()
-        if self._record:
-            self._record.sync()
+        self._fits.dispatcher.finish()
 
     def _recall(self) -> None:
         """Follow the record's path; if the search leaves it, take the rest of the record as it is.
 
         That happens with another batch_size, if times steer the search, or in another release.
         """
-        replay, proposer = self._replay, self._proposer
+        replay, proposer = self._proposer.engine.replay, self._proposer
         # The path through a grid that the record completes would change nothing.
         if not (proposer.covers_grid and replay.n_unclaimed >= self._total):
             while replay.n_unclaimed and self._may_be_on_path() and self._choose():
@@ -80,7 +80,7 @@ class Tuning:
             stranded = [
                 proposer.request(each.outcome.detail.candidate)
                 for each in replay.entries
-                if not each.is_claimed
+                if not each.request
             ]
             for request in (stranded + fresh)[: self._total - self._n_chosen]:
                 self._begin(request)
@@ -148,7 +148,7 @@ class Tuning:
         attempt = Attempt(request, self._n_chosen, self._fits.n_folds, self._prune)
         attempt.model = self._model
         self._open.append(attempt)
-        if entry := self._replay.claim(request.key):
+        if entry := request.recorded:
             attempt.reuse(trial := entry.outcome.detail)
             if not trial.is_pruned or (self._prune and entry.outcome.status is Status.PRUNED):
                 self._end(attempt, trial)

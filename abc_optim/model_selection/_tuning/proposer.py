@@ -5,16 +5,21 @@ import sys
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
+from operator import attrgetter
 
 import numpy as np
 
+from ..._checkpoint.steps import Entry
 from ..._core.request import Outcome, Request
+from ..._core.search import Signal
 from ..._core.types import Array
+from ..._method.build import build_search
 from ..._method.plan import Plan
 from ..._method.screened import N_FIRST_POINTS
+from ..._problem.problem import Problem
 from ..._run.cache import EvaluationCache
-from ..._run.driver import Driver
-from ..._solvers.screening.screened_colony import ScreenedColony
+from ..._run.engine import Engine
+from ..._run.replay import Replay
 from .._space.space import Candidate, SearchSpace
 from .cost import CostModel
 
@@ -24,16 +29,28 @@ _MAX_COUNTED = 10_000  # settings; in a larger grid, those that two dicts share 
 
 
 class _CandidateCache(EvaluationCache):
-    def __init__(self, space: SearchSpace) -> None:
-        super().__init__()
-        self._space = space
+    """The settings that have been asked for. Two positions can mean the same one."""
+
+    def __init__(self, space: SearchSpace, rng: np.random.Generator) -> None:
+        super().__init__(n_points=math.inf, patience=1)  # a proposal takes the model much time
+        self._space, self._rng, self.walk = space, rng, space.walk()
 
     def key_of(self, point: Array) -> Candidate:
         return self._space.candidate_at(point)
 
+    def find_unseen(self, centre: object) -> tuple[Array | None, Candidate] | None:
+        box = self._space.box
+        draws = map(self.key_of, box.from_unit(self._rng.random((_N_REDRAWS, box.dim))))
+        return self.first_unseen(chain(draws, self.walk))
+
+    def first_unseen(self, among: Iterable[Candidate]) -> tuple[Array | None, Candidate] | None:
+        """Return a new candidate, after its position if it has one in the space."""
+        unseen = (each for each in among if each not in self.scores)
+        return next(((self._space.locate(each), each) for each in unseen), None)
+
 
 class Proposer:
-    """Hands out distinct candidates: the user's own, then the colony's.
+    """ABCSearchCV's use of the engine. It gives distinct candidates: the user's, then the colony's.
 
     `total` is the most that are wanted. With no `n_iter`, it weighs their gain against their cost.
     A grid that the budget covers is searched too, as time or Ctrl-C may cut it short; but its
@@ -48,20 +65,22 @@ class Proposer:
         *,
         initial: list[Candidate],
         n_iter: int | None,
+        recorded: Iterable[Entry] = (),
     ) -> None:
         self._space, self._initial = space, initial
-        self._rng = np.random.default_rng([seed, 1])  # apart from the colony's stream
+        rng = np.random.default_rng([seed, 1])  # apart from the colony's stream
         self._cost = CostModel(space) if n_iter is None else None
         n_first = _N_CHEAP_POINTS if self._cost else max(N_FIRST_POINTS, plan.n_sources)
-        design = space.draw_design(max(n_first, 2 * space.n_branches), self._rng)
+        design = space.draw_design(max(n_first, 2 * space.n_branches), rng)
         design = self._cost.cheapen(design) if self._cost else design
-        tracker = replace(plan, init=design, encoding=space).start_search(seed)
-        assert isinstance(tracker.search, ScreenedColony)
-        self._selector = tracker.search.surrogate
-        self._selector.log_cost = self._cost.log_cost if self._cost else None
-        cache = _CandidateCache(space)
-        self._driver, self._seen = Driver(tracker, cache), cache.scores
-        self._listed, self._walk = iter(initial), space.walk()
+        problem = Problem(space.box)
+        tracker, _, selector = build_search(
+            problem, replace(plan, init=design, encoding=space), seed
+        )
+        assert selector is not None
+        self._selector, selector.log_cost = selector, self._cost.log_cost if self._cost else None
+        self._cache, self._listed = _CandidateCache(space, rng), iter(initial)
+        self.engine = Engine(problem, tracker, self._cache, Replay(recorded, attrgetter("key")))
         self.n_design = len(initial) + len(design)
         self._n_undrawn, self._n_sources_missing = len(design), plan.n_sources
         self._early: dict[Candidate, int] = {}  # the selector's numbers for those that it expects
@@ -75,15 +94,15 @@ class Proposer:
 
     def ask(self, seconds_left: float = math.inf) -> Request | None:
         """Return None once the space is used up. `seconds_left` is for each of its fits."""
-        if len(self._seen) >= self.n_guided:
-            return self._first_new(self._listed) or self._first_new(self._walk) or self._propose()
+        if len(self._cache.scores) >= self.n_guided:
+            return self._first_new(chain(self._listed, self._cache.walk)) or self._propose()
         if self._cost:
             self._cost.seconds_left = seconds_left
         return self._first_new(self._listed) or self._propose_early() or self._propose()
 
     def request(self, candidate: Candidate) -> Request:
         """Return a request for a candidate that the colony did not propose."""
-        return self._driver.add(None, key=candidate)
+        return self.engine.add(self._space.locate(candidate), candidate)
 
     def arrange(self, finished: Collection[Candidate]) -> list[Candidate]:
         """Return the finished candidates; in the grid's order if they complete it."""
@@ -95,16 +114,14 @@ class Proposer:
         self, request: Request, score: float, standard_error: float = 0, seconds: float = 0
     ) -> None:
         """Take a score, which is NaN for a failure, and a fit's seconds, which are 0 if unknown."""
-        position = request.point if request.proposal else self._space.locate(request.key)
-        outcome = Outcome(position, -score)
         self._selector.visited.withdraw(self._early.pop(request.key, 0))
-        self._driver.record(outcome, request.key)
-        self._driver.observe(request, outcome)
-        if position is not None:
+        self.engine.tell(
+            request, Outcome(request.point, -score, outputs={"stderr": standard_error})
+        )
+        if request.point is not None:
             self._n_sources_missing -= 1
-            self._selector.set_latest_error(standard_error)
             if self._cost and seconds:
-                self._cost.learn(position, seconds)
+                self._cost.learn(request.point, seconds)
 
     def _propose_early(self) -> Request | None:
         """Until each source has a result the colony draws at random, and the model does better."""
@@ -117,18 +134,14 @@ class Proposer:
 
     def _propose(self) -> Request | None:
         self._n_undrawn -= 1
-        while (request := self._driver.propose(force=True)) is None:
-            pass
-        if not request.is_repeat:
-            return request
-        # The colony avoids its own positions, but two positions can mean one setting.
-        known = self._driver.recall(request) or Outcome(request.point, math.nan)
-        self._driver.observe(request, known)
-        draws = self._space.box.from_unit(self._rng.random((_N_REDRAWS, self._space.box.dim)))
-        return self._first_new(chain(map(self._space.candidate_at, draws), self._walk))
+        while not (requests := self.engine.ask(ahead=True)):
+            if self.engine.signal == Signal.FINISHED:
+                return None
+        return requests[0]
 
     def _first_new(self, candidates: Iterable[Candidate]) -> Request | None:
-        return next((self.request(each) for each in candidates if each not in self._seen), None)
+        unseen = self._cache.first_unseen(candidates)
+        return self.engine.add(*unseen) if unseen else None
 
     def _everything(self) -> Iterator[Candidate]:
         return chain(self._initial, self._space.grid())

@@ -1,0 +1,110 @@
+"""What an objective may return besides its value.
+
+An output that is declared here travels from workers, is stored in checkpoints, can be told to an
+ABCOptimizer, and reaches the search in `Outcome.outputs`, all under its name.
+"""
+
+import math
+import reprlib
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._core.checks import check_array
+from .._core.request import Outcome
+from .._core.types import Array
+from .constraints.definitions import ConstraintOutputError
+
+
+class Output:
+    """Numbers that the objective returns after its value, as many at every point."""
+
+    name: ClassVar[str]
+
+    def __init__(self) -> None:
+        self._size: int | None = None  # which the first point tells
+
+    def read(self, given: Any, n_points: int | None) -> Array:
+        """Return the numbers of one point or, from a vectorized call, a row for each point."""
+        table = check_array(self.name, given, "numbers")
+        if given is None or (n_points and table.shape[-1:] != (n_points,) and n_points > 1):
+            raise ValueError
+        table = table.reshape(-1, n_points).T if n_points else table.ravel()
+        self.check_size(table.shape[-1])
+        return table
+
+    def check_size(self, size: int) -> None:
+        if self._size is None:
+            self._size = size
+        if size != self._size:
+            raise ConstraintOutputError(
+                f"The length of the {self.name} that func returns varies: it gave {self._size} "
+                f"value(s) at one point and {size} at another. Return as many at every point, "
+                "with nan for any that could not be measured."
+            )
+
+    def add_to(self, outcome: Outcome, numbers: Array | None) -> None:
+        """Store the numbers in an outcome that has its value. None stands for a failure."""
+        if numbers is not None:
+            outcome.outputs[self.name] = numbers
+
+
+class Violations(Output):
+    """The values of constraints that come from the same simulation, at most 0 where they hold."""
+
+    name = "violations"
+
+    def add_to(self, outcome: Outcome, numbers: Array | None) -> None:
+        super().add_to(outcome, numbers)
+        if numbers is None or math.isnan(outcome.value):  # a failure shows no feasibility
+            outcome.violation = math.inf
+        else:
+            outcome.violation += total_violation(numbers)
+
+
+# In the order in which an objective returns them.
+OUTPUTS: dict[str, type[Output]] = {kind.name: kind for kind in [Violations]}
+
+
+def total_violation(violations: Array) -> float:
+    """Add up those above zero. One that could not be measured is infinite."""
+    with np.errstate(over="ignore"):
+        return float(np.fmin(np.maximum(violations, 0).sum(), math.inf))
+
+
+def split_outputs(
+    returned: Any, outputs: Sequence[Output], n_points: int | None = None
+) -> tuple[Any, Sequence[Array | None]]:
+    """Return the objective's value, and the numbers of each output.
+
+    A simulation that fails often returns a bare NaN or inf. It then has None for each output.
+    """
+    if not outputs:
+        return returned, ()
+    is_listed = isinstance(returned, tuple | list)
+    parts = returned if is_listed else [returned]
+    if returned is not None and len(parts) and all(map(_is_undefined, parts)):
+        value = check_array("value", parts[0], "numbers").max(initial=math.inf)  # NaN, or else inf
+        return np.full(n_points or (), value), [None] * len(outputs)
+    try:
+        if not is_listed:
+            raise ValueError
+        pairs = zip(outputs, parts[1:], strict=True)
+        return parts[0], [output.read(given, n_points) for output, given in pairs]
+    except ValueError:
+        names = ", ".join(output.name for output in outputs)
+        shapes = "of shapes (S,) and (M, S)" if n_points else "a number and M numbers"
+        raise ConstraintOutputError(
+            f"With {outputs[0].name}=True, func must return (value, {names}), {shapes}; it "
+            f"returned {reprlib.repr(returned)}."
+        ) from None
+
+
+def _is_undefined(given: Any) -> bool:
+    if isinstance(given, float):
+        return not given < math.inf
+    try:
+        return not (check_array("", given, "") < math.inf).any()
+    except ValueError:
+        return False

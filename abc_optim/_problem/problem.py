@@ -1,0 +1,137 @@
+"""What is to be minimized, as every front end describes it to the engine."""
+
+import math
+import zlib
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import repeat
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._core.box import Box
+from .._core.checks import check_flag
+from .._core.request import Outcome, Purpose
+from .._core.types import Array
+from .constraints.definitions import Constraint, Constraints, counting_calls
+from .constraints.parsing import parse_constraints
+from .constraints.projection import Projection
+from .outputs import OUTPUTS, Output
+
+if TYPE_CHECKING:
+    from .constraints.lattice import Lattice
+
+_REPAIR_ONE_IN = 8  # proposals, if some variables are integers and some are real
+_AT_MOST_ZERO = Constraint("violations", -math.inf, 0)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The variables, the constraints that can be called, and what an evaluation returns.
+
+    The objective is not part of it, because only abc_minimize has one to call.
+    """
+
+    box: Box
+    constraints: Constraints = field(default_factory=Constraints)
+    outputs: tuple[Output, ...] = ()  # those that every evaluation returns after its value
+    is_noisy: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave out what is cached, which workers do not need or can build for themselves."""
+        return Problem, (self.box, self.constraints, self.outputs, self.is_noisy)
+
+    def returns(self, name: str) -> bool:
+        return any(output.name == name for output in self.outputs)
+
+    @property
+    def is_constrained(self) -> bool:
+        return bool(self.constraints) or self.returns("violations")
+
+    @cached_property
+    def lattice(self) -> "Lattice | None":
+        """The integer points that the linear constraints allow, if they tie integers together."""
+        # Imported here, so that a worker process starts without waiting for SciPy.
+        from .constraints.lattice import find_lattice
+
+        return find_lattice(self.constraints, self.box)
+
+    def constrain(self, point: Array, purpose: Purpose) -> Outcome:
+        """Move a point onto the constraints as its purpose asks, and measure them there."""
+        if not (constraints := self.constraints):
+            return Outcome(point)
+        if not (project := self.projection_for(point, purpose)):
+            c_values = constraints.measure(point)
+            return Outcome(point, math.inf, constraints.violation(c_values), False, c_values)
+        with counting_calls() as counts:
+            point, reached = project(point)
+            known = dict(zip(project.constraints, reached, strict=True))
+            c_values = [known[c] if c in known else c.measure(point) for c in constraints]
+        violation = constraints.violation(c_values)
+        return Outcome(point, math.inf, violation, False, c_values, n_measured=max(counts.values()))
+
+    def measure_together(self, points: list[Array]) -> list[Outcome]:
+        """Measure the constraints at points that need not move, with one call of each."""
+        rows = np.array(points)
+        tables = [each.measure_rows(rows) for each in self.constraints]
+        scores = repeat(math.inf), self.constraints.violations(tables), repeat(False)
+        return list(map(Outcome, points, *scores, zip(*tables, strict=True)))
+
+    def may_move(self, purpose: Purpose) -> bool:
+        """Tell whether `projection_for` can return a projection for this purpose."""
+        if purpose is Purpose.SEARCH:
+            return self._is_mixed or self._onto_equalities is not None
+        return purpose is Purpose.REPAIR
+
+    def projection_for(self, point: Array, purpose: Purpose) -> Projection | None:
+        if not self.may_move(purpose):
+            return None
+        # Another value of an integer is often feasible only if the reals change with it, which
+        # neither a random move nor polish does. So some proposals are repaired. The point's own
+        # checksum picks them, so that all workers agree.
+        is_picked = self._is_mixed and zlib.crc32(point.tobytes()) % _REPAIR_ONE_IN == 0
+        return self._onto_all if purpose is Purpose.REPAIR or is_picked else self._onto_equalities
+
+    def inequalities(self, outcome: Outcome) -> Array | None:
+        """Return a number for each inequality, at most 0 if it holds; None if any is missing."""
+        c_values, violations = outcome.constraint_values, outcome.outputs.get("violations")
+        if violations is None and self.returns("violations"):
+            return None
+        if not c_values:
+            return None if self.constraints else violations
+        known = self.constraints.inequalities(c_values)
+        return known if violations is None else np.append(known, violations)
+
+    def describe_constraints(self, outcome: Outcome | None) -> dict[str, Any]:
+        """Return SciPy's fields of a result for how far an outcome is outside the constraints."""
+        constraints, c_values = self.constraints, outcome.constraint_values if outcome else ()
+        if self.returns("violations"):
+            constraints = Constraints([*constraints, _AT_MOST_ZERO])
+        if outcome and "violations" in outcome.outputs:
+            c_values = [*c_values, outcome.outputs["violations"]]
+        return constraints.describe(c_values)
+
+    @cached_property
+    def _is_mixed(self) -> bool:
+        return bool(np.any(self.box.is_integer) and not np.all(self.box.is_integer))
+
+    @cached_property
+    def _onto_all(self) -> Projection:
+        return Projection(self.constraints, self.box)
+
+    @cached_property
+    def _onto_equalities(self) -> Projection | None:
+        equalities = Constraints(each for each in self.constraints if each.has_equality)
+        return Projection(equalities, self.box) if equalities else None
+
+
+def make_problem(
+    box: Box, constraints: Any, noisy: object, vectorized: bool = False, **outputs: object
+) -> Problem:
+    """Check a front end's arguments. `outputs` has the user's flag for each that it offers."""
+    return Problem(
+        box,
+        parse_constraints(constraints, box.n_variables, vectorized),
+        tuple(kind() for name, kind in OUTPUTS.items() if check_flag(name, outputs.get(name))),
+        check_flag("noisy", noisy),
+    )
