@@ -35,6 +35,12 @@ def pytest_collection_modifyitems(items):
                 case.add_marker("thorough")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call():
+    """Let tests share worker processes, which are replaced whenever the environment changes."""
+    os.environ["PYTEST_CURRENT_TEST"] = ""
+
+
 @pytest.fixture(autouse=True, scope="session")
 def ctrl_c_raises():
     """A shell starts a background job with SIGINT ignored."""
