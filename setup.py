@@ -20,6 +20,7 @@ BUILD_FOLDER = "build/checked" if IS_CHECKED else "build/plain"
 DIRECTIVES = {
     "language_level": 3,
     "auto_pickle": False,  # Stateful pickles memoryviews, which Cython cannot
+    "binding": False,
     "boundscheck": IS_CHECKED,
     "cdivision": True,
     "emit_code_comments": False,
@@ -27,10 +28,17 @@ DIRECTIVES = {
     "wraparound": False,
 }
 
-# The modules whose loops -O3 measurably speeds up. It is slower to compile than -O2.
-VECTORIZED = {"_formulas", "_landscapes", "bfgs", "cmaes", "linalg", "local_quadratic"}
+# -O3 takes twice as long to compile as this, and is faster only in the modules that are listed.
+QUICK = ["-O1", "-foptimize-sibling-calls", "-fstrict-aliasing", "-ftree-vectorize"]
+NEED_O3 = {"_landscapes", "cmaes", "local_quadratic", "request", "rng", "selection"}
+COMMON = [
+    "-ffp-contract=off",  # fused multiply-adds would make a seeded run depend on the processor
+    "-fno-math-errno",
+    "-fno-plt",
+    "-g0",
+]
 
-# Most of Cython's C sets up modules and objects. Optimizing it would double the compiler's time.
+# Over half of the C that Cython writes only sets up a module or an object. It is not optimized.
 SETUP_FUNCTION = re.compile(
     r"^static (?=CYTHON_SMALL_CODE |int __pyx_(setprop_\w+|p[fw]_\w+__(init|set)__)\()", re.M
 )
@@ -38,31 +46,26 @@ SETUP_FUNCTION = re.compile(
 
 class BuildExtensions(build_ext):
     def run(self):
-        if self.editable_mode:  # pip's temporary folder would make every install start afresh
+        if self.editable_mode:  # in pip's temporary folder, every install would start afresh
             self.build_lib = f"{BUILD_FOLDER}/lib"
         self.parallel = self.parallel or os.cpu_count()
         super().run()
 
     def build_extension(self, extension):
         if self.compiler.compiler_type != "msvc":
-            leave_setup_unoptimized(Path(extension.sources[0]))
-            level = "-O3" if extension.name.rpartition(".")[2] in VECTORIZED else "-O2"
-            extension.extra_compile_args = [
-                "-O1" if IS_CHECKED else level,
-                "-g0",
-                "-ffp-contract=off",  # or a seeded run would depend on the processor
-                "-fno-math-errno",
-                "-fno-plt",
-            ]
+            name = extension.name.rpartition(".")[2]
+            if name != "request":  # its objects are set up anew for each evaluation
+                mark_setup_functions(Path(extension.sources[0]))
+            needs_o3 = name in NEED_O3 and not IS_CHECKED
+            extension.extra_compile_args = (["-O3"] if needs_o3 else QUICK) + COMMON
         super().build_extension(extension)
 
 
-def leave_setup_unoptimized(c_file):
-    text, count = SETUP_FUNCTION.subn(
-        "static __attribute__((optimize(0))) ", c_file.read_text("utf-8")
-    )
-    if count:  # a file that is written again is compiled again
-        c_file.write_text(text, "utf-8")
+def mark_setup_functions(c_file):
+    text = c_file.read_text("utf-8")
+    marked = SETUP_FUNCTION.sub("static __attribute__((optimize(0))) ", text)
+    if marked != text:  # a file that is written again is compiled again
+        c_file.write_text(marked, "utf-8")
 
 
 def extension_for(source):
