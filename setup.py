@@ -68,6 +68,18 @@ def mark_setup_functions(c_file):
         c_file.write_text(marked, "utf-8")
 
 
+def keep_earlier_build():
+    """Touch the built files that are newer than our sources, so that they are not built again.
+
+    pip installs Cython and NumPy afresh for each build, which makes their headers look changed.
+    """
+    sources = [*Path("abc_optim").rglob("*.pyx"), *Path("abc_optim").rglob("*.px[di]")]
+    last_edit = max(map(os.path.getmtime, sources))
+    for path in sorted(Path(BUILD_FOLDER).rglob("*.*"), key=os.path.getmtime):
+        if os.path.getmtime(path) > last_edit:
+            path.touch()
+
+
 def extension_for(source):
     numpy_root = Path(np.__file__).parent
     return Extension(
@@ -86,6 +98,7 @@ extensions.append(Extension(SHARED_UTILITIES, [SHARED_UTILITIES.replace(".", "/"
 gc.disable()  # Cython would spend half of its time looking for garbage
 
 if __name__ == "__main__":  # cythonize's processes may import this file
+    keep_earlier_build()
     setup(
         cmdclass={"build_ext": BuildExtensions},
         ext_modules=cythonize(
