@@ -1,9 +1,10 @@
 """abc_minimize, the main front end."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ from ._problem.constraints.parsing import list_constraints
 from ._problem.constraints.projection import movable_variables
 from ._problem.evaluation import Evaluator
 from ._problem.objective import parse_objective
+from ._problem.outputs import Output
 from ._problem.problem import Problem, make_problem
 from ._run.cache import cache_for
 from ._run.callback import Callback
@@ -223,62 +225,83 @@ def abc_minimize(
     >>> result.x.round(3)
     array([1., 1.])
     """
-    _warn_of_unused(strategy=strategy, mutation=mutation, recombination=recombination)
-    timeout = check_timeout(timeout)
-    vectorized, updating = _resolve_updating(updating, workers, vectorized, timeout)
-    box = parse_bounds(bounds, integrality)
-    constraints = list_constraints(constraints)
-    x0 = None if x0 is None else read_guess(x0, box)
-    if violations is True and isinstance(func, LowLevelCallable):
-        raise ValueError("A LowLevelCallable returns one number; drop violations=True.")
-    problem = make_problem(box, constraints, noisy, vectorized, violations=violations)
-    func, args = parse_objective(func, args, box.n_variables, vectorized)
-    skips_errors = check_choice("on_error", on_error, ["raise", "skip"]) == "skip"
-    evaluator = Evaluator(problem, func, args, skips_errors, vectorized)
-    sizes = {"n_sources": n_sources, "popsize": popsize}
-    plan = make_plan(box, method, options, init=init, x0=x0, surrogate=surrogate, **sizes)
-    limits = make_limits(
-        box, maxfev=maxfev, maxiter=maxiter, maxtime=maxtime, target=target, tol=tol, atol=atol
-    )
-    polishes = not callable(polish) and check_flag("polish", polish)  # with the built-in polish
-    observer = None if callback is None else Callback(callback)
-    disp = check_flag("disp", disp)
-    run_seed = draw_seed(rng, seed)
-
+    given = SimpleNamespace(**locals())
     with ExitStack() as resources:
-        pool = resources.enter_context(closing(choose_workers(workers, evaluator, timeout)))
-        if updating == "async" and not pool.takes_single_points:
-            raise ValueError(_NEEDS_SINGLE_POINTS)
-        journal = None
-        if checkpoint is not None:
-            identity = describe_problem(problem, args, plan, method, options=options, **sizes)
-            is_seeded = rng is not None or seed is not None
-            try:
-                journal = open_journal(checkpoint, KIND, identity, run_seed, is_seeded)
-            except OSError as error:
-                nothing = Findings(problem, build_search(problem, plan, run_seed).tracker, {})
-                vars(error)["result"] = make_result(nothing, Stop.FAILED)
-                raise
-            run_seed = stored_seed(resources.enter_context(journal))
+        return prepare_run(given, resources).execute()
 
-        tracker = build_search(problem, plan, run_seed, polishes=polishes).tracker
-        cache, replay = cache_for(box, run_seed), _read_replay(journal, problem)
-        engine = Engine(problem, tracker, cache, replay, in_order=updating != "async")
-        save = partial(encode, marks_id=updating == "async" or problem.is_noisy)
-        dispatcher = Dispatcher(engine, pool, journal, encode=save, maxtime=limits.maxtime)
-        resources.callback(dispatcher.close)
-        schedule = choose_schedule(updating, engine, dispatcher, evaluator)
 
-        run = Run(schedule, limits, observer, disp)
-        polisher = choose_polisher(problem, schedule.batch_size) if polishes else None
-        if callable(polish):
-            polisher = UserPolish(polish, constraints, evaluator, engine, workers, pool)
-        if polisher and len(movable_variables(box)):
-            on_the_side = polishes and plan.is_plain_colony and not isinstance(maxiter, Generations)
-            run.stages.append(Polish(run, polisher, on_the_side))
-        if problem.is_noisy:
-            run.stages.append(FreshValues(run))
-        return run.execute()
+def prepare_run(
+    given: SimpleNamespace, resources: ExitStack, outputs: Sequence[Output] = ()
+) -> Run:
+    """Check the arguments of abc_minimize, which `given` holds by name, and return their run.
+
+    Other functions that take these arguments call this too, with the `outputs` of their objective.
+    `resources` closes the workers and the checkpoint.
+    """
+    _warn_of_unused(given)
+    timeout, workers = check_timeout(given.timeout), given.workers
+    vectorized, updating = _resolve_updating(given.updating, workers, given.vectorized, timeout)
+    box = parse_bounds(given.bounds, given.integrality)
+    constraints = list_constraints(given.constraints)
+    x0 = None if given.x0 is None else read_guess(given.x0, box)
+    if given.violations is True and isinstance(given.func, LowLevelCallable):
+        raise ValueError("A LowLevelCallable returns one number; drop violations=True.")
+    problem = make_problem(box, constraints, given.noisy, vectorized, outputs, given.violations)
+    func, args = parse_objective(given.func, given.args, box.n_variables, vectorized)
+    skips_errors = check_choice("on_error", given.on_error, ["raise", "skip"]) == "skip"
+    evaluator = Evaluator(problem, func, args, skips_errors, vectorized)
+    method, options, sizes = given.method, given.options, _pick(given, "n_sources", "popsize")
+    plan = make_plan(box, method, options, x0=x0, **_pick(given, "init", "surrogate"), **sizes)
+    limits = make_limits(
+        box, **_pick(given, "maxfev", "maxiter", "maxtime", "target", "tol", "atol")
+    )
+    polish = given.polish
+    polishes = not callable(polish) and check_flag("polish", polish)  # with the built-in polish
+    observer = None if given.callback is None else Callback(given.callback)
+    disp = check_flag("disp", given.disp)
+    run_seed = draw_seed(given.rng, given.seed)
+
+    pool = resources.enter_context(closing(choose_workers(workers, evaluator, timeout)))
+    if updating == "async" and not pool.takes_single_points:
+        raise ValueError(_NEEDS_SINGLE_POINTS)
+    journal = None
+    if given.checkpoint is not None:
+        identity = describe_problem(problem, args, plan, method, options=options, **sizes)
+        is_seeded = given.rng is not None or given.seed is not None
+        try:
+            journal = open_journal(
+                given.checkpoint, KIND, identity, run_seed, is_seeded, stacklevel=3
+            )
+        except OSError as error:
+            nothing = Findings(problem, build_search(problem, plan, run_seed).tracker, {})
+            vars(error)["result"] = make_result(nothing, Stop.FAILED)
+            raise
+        run_seed = stored_seed(resources.enter_context(journal))
+
+    tracker = build_search(problem, plan, run_seed, polishes=polishes).tracker
+    cache, replay = cache_for(box, run_seed), _read_replay(journal, problem)
+    engine = Engine(problem, tracker, cache, replay, in_order=updating != "async")
+    save = partial(encode, marks_id=updating == "async" or problem.is_noisy)
+    dispatcher = Dispatcher(engine, pool, journal, encode=save, maxtime=limits.maxtime)
+    resources.callback(dispatcher.close)
+    schedule = choose_schedule(updating, engine, dispatcher, evaluator)
+
+    run = Run(schedule, limits, observer, disp)
+    polisher = choose_polisher(problem, schedule.batch_size) if polishes else None
+    if callable(polish):
+        polisher = UserPolish(polish, constraints, evaluator, engine, workers, pool)
+    if polisher and len(movable_variables(box)):
+        counts_cycles = not isinstance(given.maxiter, Generations)
+        run.stages.append(
+            Polish(run, polisher, polishes and plan.is_plain_colony and counts_cycles)
+        )
+    if problem.is_noisy:
+        run.stages.append(FreshValues(run))
+    return run
+
+
+def _pick(given: SimpleNamespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(given, name) for name in names}
 
 
 def _read_replay(journal: Journal | None, problem: Problem) -> Replay:
@@ -286,12 +309,13 @@ def _read_replay(journal: Journal | None, problem: Problem) -> Replay:
     return Replay(read_steps(records, problem.box.n_variables, len(problem.constraints), names))
 
 
-def _warn_of_unused(**settings: object) -> None:
-    if given := [name for name, value in settings.items() if value is not None]:
+def _warn_of_unused(given: SimpleNamespace) -> None:
+    settings = _pick(given, "strategy", "mutation", "recombination")
+    if unused := [name for name, value in settings.items() if value is not None]:
         warnings.warn(
-            f"Ignoring {', '.join(given)}: settings of differential evolution do not apply to a "
+            f"Ignoring {', '.join(unused)}: settings of differential evolution do not apply to a "
             "bee colony. Use method and options to change the search.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 
@@ -303,7 +327,7 @@ def _resolve_updating(
     if updating is not None:
         updating = check_choice("updating", updating, ["immediate", "deferred", "async"])
     if not is_serial(workers) and vectorized:
-        warnings.warn("The 'workers' keyword overrides the 'vectorized' keyword.", stacklevel=3)
+        warnings.warn("The 'workers' keyword overrides the 'vectorized' keyword.", stacklevel=4)
         vectorized = False
     if vectorized and timeout:
         raise ValueError(
@@ -315,7 +339,7 @@ def _resolve_updating(
         warnings.warn(
             f"The {'vectorized' if vectorized else 'workers'!r} keyword has overridden "
             "updating='immediate' to updating='deferred'.",
-            stacklevel=3,
+            stacklevel=4,
         )
     if updating in ("deferred", "async"):
         return vectorized, updating

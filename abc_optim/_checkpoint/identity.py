@@ -166,12 +166,14 @@ def describe_problem(
     return Identity(entries, large, find_method(method))
 
 
-def open_journal(path: Path, kind: str, problem: Identity, seed: int, is_seeded: bool) -> Journal:
+def open_journal(
+    path: Path, kind: str, problem: Identity, seed: int, is_seeded: bool, stacklevel: int = 2
+) -> Journal:
     """Open the checkpoint of a problem. An unseeded run goes on with the seed that it finds."""
     seed_entry = {"seed": f"{seed:032x}"}
     if is_seeded:
         problem.require(**seed_entry)
-    return problem.open(path, kind, seed_entry, stacklevel=3)
+    return problem.open(path, kind, seed_entry, stacklevel + 1)
 
 
 def stored_seed(journal: Journal) -> int:

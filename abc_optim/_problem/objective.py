@@ -56,7 +56,7 @@ def read_args(args: Any, func: Callable[..., Any] | None) -> tuple[Any, ...]:
         warnings.warn(
             "args is a dict, so func gets its keys, as in SciPy. To pass the dict itself, write "
             "args=(data,), with the comma.",
-            stacklevel=4,
+            stacklevel=5,
         )
     return unpacked
 

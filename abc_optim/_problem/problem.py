@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
@@ -16,7 +17,7 @@ from .._core.types import Array
 from .constraints.definitions import Constraint, Constraints, counting_calls
 from .constraints.parsing import parse_constraints
 from .constraints.projection import Projection
-from .outputs import OUTPUTS, Output
+from .outputs import Output, Violations
 
 if TYPE_CHECKING:
     from .constraints.lattice import Lattice
@@ -126,12 +127,17 @@ class Problem:
 
 
 def make_problem(
-    box: Box, constraints: Any, noisy: object, vectorized: bool = False, **outputs: object
+    box: Box,
+    constraints: Any,
+    noisy: object,
+    vectorized: bool = False,
+    outputs: Sequence[Output] = (),
+    violations: object = False,
 ) -> Problem:
-    """Check a front end's arguments. `outputs` has the user's flag for each that it offers."""
+    """Check a front end's arguments. The objective returns any violations after its `outputs`."""
     return Problem(
         box,
         parse_constraints(constraints, box.n_variables, vectorized),
-        tuple(kind() for name, kind in OUTPUTS.items() if check_flag(name, outputs.get(name))),
+        (*outputs, Violations()) if check_flag("violations", violations) else tuple(outputs),
         check_flag("noisy", noisy),
     )
