@@ -30,7 +30,7 @@ DIRECTIVES = {
 
 # -O3 takes twice as long to compile as this, and is faster only in the modules that are listed.
 QUICK = ["-O1", "-foptimize-sibling-calls", "-fstrict-aliasing", "-ftree-vectorize"]
-NEED_O3 = {"_landscapes", "cmaes", "local_quadratic", "request", "rng", "selection"}
+NEED_O3 = {"_landscapes", "cmaes", "local_quadratic", "request", "rng"}
 COMMON = [
     "-ffp-contract=off",  # fused multiply-adds would make a seeded run depend on the processor
     "-fno-math-errno",
@@ -38,9 +38,13 @@ COMMON = [
     "-g0",
 ]
 
-# Over half of the C that Cython writes only sets up a module or an object. It is not optimized.
+# Over half of the C that Cython writes sets up a module, an object or a traceback. It is left
+# unoptimized.
 SETUP_FUNCTION = re.compile(
-    r"^static (?=CYTHON_SMALL_CODE |int __pyx_(setprop_\w+|p[fw]_\w+__(init|set)__)\()", re.M
+    r"^static (?=CYTHON_SMALL_CODE "
+    r"|int __pyx_(setprop_\w+|p[fw]_\w+__(init|set)__)\("
+    r"|[\w *]+__Pyx_(AddTraceback|CreateCodeObjectForTraceback|Import\w*)\()",
+    re.M,
 )
 
 

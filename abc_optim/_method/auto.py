@@ -10,11 +10,7 @@ from .._core.public import pickled_as
 from .._core.rng import Rng
 from .._core.search import Search
 from .._core.types import Array
-from .._solvers.colony.colony import Colony
-from .._solvers.colony.moves import Mixed
-from .._solvers.colony.phases import Employed, Onlookers, Scout
-from .._solvers.colony.selection import Rank
-from .._solvers.colony.sources import Sources
+from .._solvers.colony.colony import Colony, Employed, Mixed, Onlookers, Rank, Scout, Sources
 from .method import Method
 from .parts import FAMILIES, FORAGERS
 

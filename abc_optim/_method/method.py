@@ -11,11 +11,19 @@ from .._core.public import pickled_as
 from .._core.rng import Rng
 from .._core.search import Search
 from .._core.types import Array
-from .._solvers.colony.colony import Colony
-from .._solvers.colony.moves import Move, PythonMove
-from .._solvers.colony.phases import Employed, EmployedWithRetry, Onlookers, Phase, Scout
-from .._solvers.colony.selection import BestNeighbour, Selection
-from .._solvers.colony.sources import Sources
+from .._solvers.colony.colony import (
+    BestNeighbour,
+    Colony,
+    Employed,
+    EmployedWithRetry,
+    Move,
+    Onlookers,
+    Phase,
+    PythonMove,
+    Scout,
+    Selection,
+    Sources,
+)
 from .._solvers.colony.user_move import MoveFunction, UserMove
 from .parts import MOVES, SELECTIONS, NamedMove
 

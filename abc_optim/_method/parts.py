@@ -4,35 +4,35 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._solvers.colony import moves, selection, step_factors
+from .._solvers.colony import colony
 
 
 @dataclass(frozen=True)
 class NamedMove:
     """A compiled move, with the defaults of the options that it and its extra phase take."""
 
-    kind: type[moves.Move]
+    kind: type[colony.Move]
     options: Mapping[str, Any] = field(default_factory=dict)
     uses_selection: bool = False
-    phase: type[step_factors.Adjustment] | None = None
+    phase: type[colony.Adjustment] | None = None
     phase_options: Mapping[str, Any] = field(default_factory=dict)
 
 
 MOVES = {
-    "classic": NamedMove(moves.Move),
-    "modification-rate": NamedMove(moves.ModificationRate, {"mr": 0.3}),
-    "gbest": NamedMove(moves.GbestGuided, {"c": 1.5}),
-    "directed": NamedMove(moves.Directed),
-    "random-base": NamedMove(moves.RandomBase, {"c": 1.5}),
-    "roulette-base": NamedMove(moves.RouletteBase, {"c": 1.5}, uses_selection=True),
-    "best1": NamedMove(moves.Best1),
-    "best2": NamedMove(moves.Best2),
-    "variable-strategy": NamedMove(moves.VariableStrategy),
-    "statistical": NamedMove(moves.StatisticallyGuided, {"coordinate": "tightest"}),
+    "classic": NamedMove(colony.Move),
+    "modification-rate": NamedMove(colony.ModificationRate, {"mr": 0.3}),
+    "gbest": NamedMove(colony.GbestGuided, {"c": 1.5}),
+    "directed": NamedMove(colony.Directed),
+    "random-base": NamedMove(colony.RandomBase, {"c": 1.5}),
+    "roulette-base": NamedMove(colony.RouletteBase, {"c": 1.5}, uses_selection=True),
+    "best1": NamedMove(colony.Best1),
+    "best2": NamedMove(colony.Best2),
+    "variable-strategy": NamedMove(colony.VariableStrategy),
+    "statistical": NamedMove(colony.StatisticallyGuided, {"coordinate": "tightest"}),
     "balanced": NamedMove(
-        step_factors.Balanced,
+        colony.Balanced,
         {"initial_factor": 2.0},
-        phase=step_factors.Adjustment,
+        phase=colony.Adjustment,
         phase_options={
             "period": 25,
             "small_sd": 0.5,
@@ -45,7 +45,7 @@ MOVES = {
     ),
 }
 
-SELECTIONS = {"roulette": selection.Selection, "sweep": selection.Sweep, "rank": selection.Rank}
+SELECTIONS = {"roulette": colony.Selection, "sweep": colony.Sweep, "rank": colony.Rank}
 
 # The family of solvers in `auto` that each word of the option `foragers` stands for.
 FAMILIES = {

@@ -7,9 +7,7 @@ from typing import Any
 from .._core.rng import Rng
 from .._core.search import Search
 from .._core.types import Array
-from .._solvers.colony.colony import Colony
-from .._solvers.colony.phases import Employed
-from .._solvers.colony.sources import Sources
+from .._solvers.colony.colony import Colony, Employed, Sources
 from .._solvers.screening.encoding import Encoding
 from .._solvers.screening.screened_colony import BroadMove, ScreenedColony
 from .._solvers.screening.selector import CandidateSelector

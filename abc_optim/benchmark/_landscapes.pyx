@@ -10,7 +10,8 @@ from libc.stdlib cimport free, malloc
 
 from .._core.rng cimport Rng
 from .._core.objective cimport Objective
-from ._formulas cimport Formula, find_formula, nearest_half
+
+include "_formulas.pxi"
 
 
 cdef class Landscape(Objective):

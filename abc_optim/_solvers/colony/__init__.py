@@ -11,7 +11,7 @@ The colony keeps SN food sources x[i] in D variables. A cycle of classic ABC (Ka
    where fit = 1 / (1 + f) for f >= 0, and 1 + |f| otherwise.
 3. Scout. If max(trials) > limit, redraw that source uniformly in the box.
 
-A variant changes the equation (moves.pyx), the draw (selection.pyx) or the phases (phases.pyx).
+A variant changes the equation (moves.pxi), the draw (selection.pxi) or the phases (phases.pxi).
 The constants come from the papers; docs/methods.md says which we had to infer.
 
 Unlike most papers, step 1 compares f and not fit, which rounds to 1 below 1e-16, and a feasible

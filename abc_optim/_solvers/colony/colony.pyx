@@ -5,11 +5,14 @@ import numpy as np
 from cpython.ref cimport PyObject
 from libc.string cimport memcpy
 
-from .moves cimport Move
-from .phases cimport Phase
 from ..._core.ranking cimport Score, is_better
 from ..._core.search cimport CYCLE_END, PROPOSED, WAITING, Search, Ticket
-from .sources cimport Sources
+
+include "sources.pxi"
+include "selection.pxi"
+include "moves.pxi"
+include "phases.pxi"
+include "step_factors.pxi"
 
 
 cdef extern from "Python.h":

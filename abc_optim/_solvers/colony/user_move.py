@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..._core.checks import check_array
 from ..._core.types import Array
-from .sources import Sources
+from .colony import Sources
 
 
 class ColonyView:

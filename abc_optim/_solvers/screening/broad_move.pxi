@@ -2,9 +2,8 @@
 
 from libc.math cimport exp
 
-from ..colony.moves cimport Move
 from ..._core.search cimport Ticket
-from ..colony.sources cimport Sources
+from ..colony.colony cimport Move, Sources
 
 # Derived: GABC's C, as in the method "gabc".
 cdef double PULL = 1.5

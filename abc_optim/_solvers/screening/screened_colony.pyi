@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._core.search import Search, SearchWrapper
-from ..colony.moves import Move
-from ..colony.sources import Sources
+from ..colony.colony import Move, Sources
 
 class BroadMove(Move):
     def __init__(self, sources: Sources, unordered: NDArray[np.bool_]) -> None: ...

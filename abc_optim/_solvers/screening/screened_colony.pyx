@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from ..colony.moves cimport Move
-from ..colony.phases cimport Phase
 from ..._core.ranking cimport Score
 from ..._core.search cimport PROPOSED, SearchWrapper, Ticket, pop_route, push_route
-from ..colony.selection cimport Selection
-from ..colony.sources cimport Sources
+from ..colony.colony cimport Move, Phase, Selection, Sources
 
-from ..colony.phases import Employed, Onlookers
+from ..colony.colony import Employed, Onlookers
 
 include "broad_move.pxi"
 

@@ -5,11 +5,8 @@ import numpy as np
 from libc.math cimport exp2, fabs
 from libc.string cimport memcpy
 
-from .moves cimport Move
-from .phases cimport Phase
 from ..._core.ranking cimport Score, is_better
 from ..._core.search cimport Ticket
-from .sources cimport Sources
 
 
 cdef class Balanced(Move):

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from .selection cimport Selection
-
 
 cdef class Phase(Stateful):
     cdef bint begin(self, long long cycle, Py_ssize_t round) except -1 nogil:

@@ -1,10 +1,11 @@
-# cython: infer_types=True
 """The plain test functions.
 
 Terms are added in the customary order, because published results near 1e-16 are rounding errors.
 """
 
 from libc.math cimport M_E, M_PI, cos, exp, fabs, floor, pow, round, sin, sqrt
+
+ctypedef double (*Formula)(const double* x, Py_ssize_t n) noexcept nogil
 
 
 cdef inline double square(double x) noexcept nogil:

@@ -10,7 +10,6 @@ from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from ..._core.ranking cimport sort_scores
-from .selection cimport Selection
 
 
 cdef class Move(Stateful):
