@@ -108,6 +108,7 @@ def test_confirmations_count_independent_searches():
     assert abc_minimize(lambda x: np.nan, [(-2, 2)], rng=0).n_confirmations == 0
 
 
+@pytest.mark.thorough
 def test_a_lucky_point_or_a_plateau_is_not_confirmed():
     def needle(x):
         return -1 if (x == 0.5).all() else x @ x

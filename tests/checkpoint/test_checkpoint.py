@@ -96,6 +96,7 @@ def test_a_larger_budget_continues_and_keeps_the_polish(path, settings):
     assert searched == unbroken.points[: len(searched)]
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize("seed", range(20))
 def test_any_sequence_of_calls_keeps_the_books(path, seed):
     choose, objective = random.Random(seed).choice, Objective()

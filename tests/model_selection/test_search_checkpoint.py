@@ -31,6 +31,7 @@ def _seed_the_unseeded_searches():
     np.random.seed(0)
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize("batch_size", [None, 4])
 @pytest.mark.parametrize("n_finished", [0, 5, 13])
 def test_a_resumed_search_repeats_nothing_and_ends_the_same(
@@ -45,6 +46,7 @@ def test_a_resumed_search_repeats_nothing_and_ends_the_same(
     assert rows(resumed) == rows(tune(batch_size=batch_size))
 
 
+@pytest.mark.thorough
 def test_a_killed_process_resumes(path):
     code = (
         "import os, sys, search_probe as p\n"

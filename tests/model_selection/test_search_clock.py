@@ -73,6 +73,7 @@ def test_auto_fills_every_worker(threads, monkeypatch):
     assert len(rows(tune(batch_size="auto", n_iter=24, n_jobs=24, error_score="raise"))) == 24
 
 
+@pytest.mark.sweep(1)
 @pytest.mark.parametrize("options", [{"n_iter": 36}, PRUNED, {"n_iter": 99, "n_iter_no_change": 6}])
 def test_the_rows_do_not_depend_on_the_workers(threads, monkeypatch, options):
     alone = tune(**options)
@@ -271,6 +272,7 @@ def make_dangerous_search(**options):
     return make_search({"other": ["fine", "hang", "good", "die"]}, Dangerous(), **options)
 
 
+@pytest.mark.thorough
 @ignore_nan
 def test_a_hang_and_a_crash_are_failed_candidates_and_are_recorded(path):
     search = make_dangerous_search(timeout=1, checkpoint=path, cv=6, refit=True)

@@ -204,6 +204,7 @@ def test_initial_params_lead_a_whole_grid():
     assert column(tune({"a": [1, 2, 3]}, initial_params={"a": 2}), "a") == [2, 1, 3]
 
 
+@pytest.mark.thorough
 def test_initial_params_guide_the_search():
     def needle(probe, X):
         return -min(np.hypot(probe.a - 0.6, probe.b - 0.2), 0.04)

@@ -31,6 +31,7 @@ class Rng:
         return self.draw(random_state)
 
 
+@pytest.mark.sweep(6)
 @pytest.mark.parametrize(
     ("distribution", "kind"),
     [
@@ -245,6 +246,7 @@ def patched(distribution):
     return distribution
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     ("given", "step"),
     [

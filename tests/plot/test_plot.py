@@ -59,6 +59,7 @@ def test_convergence_is_the_best_value_up_to_the_last_evaluation(ax):
     assert ax.lines[0].get_drawstyle() == "steps-post"
 
 
+@pytest.mark.sweep(3)
 @pytest.mark.parametrize(
     ("values", "scale"),
     [

@@ -97,6 +97,7 @@ def test_polish_finds_a_sliver_that_the_search_missed():
     assert result.maxcv == 0
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("budget", [{}, {"maxfev": 50}])
 def test_impossible_constraints_give_the_least_violating_point(budget):
     constraints = [LinearConstraint([1, 1], 5, np.inf), Bounds([-2, -2], [2, 3])]

@@ -17,6 +17,7 @@ def rastrigin(x):
     return np.sum(x * x - 10 * np.cos(2 * np.pi * x) + 10)
 
 
+@pytest.mark.sweep(5)
 @pytest.mark.parametrize("undefined", [math.nan, math.inf])
 def test_an_undefined_half_is_avoided(each_method, undefined):
     def func(x):

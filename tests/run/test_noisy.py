@@ -112,6 +112,7 @@ def test_close_rivals_among_integers_get_the_most_values():
     assert counts[1] > counts[[0, 2, 7]].max()
 
 
+@pytest.mark.sweep(2)
 @pytest.mark.parametrize(
     ("settings", "expected"),
     [

@@ -81,6 +81,7 @@ def test_a_shorter_run_is_a_prefix_of_a_longer_one(method, bounds, shape, maxfev
     np.testing.assert_array_equal(short.points, long.points[:maxfev])
 
 
+@pytest.mark.thorough
 @given(methods, shapes, seeds)
 def test_a_seed_repeats_the_whole_result(method, shape, seed):
     bounds = [(0, 1), (-3, 2), (1, 1)]

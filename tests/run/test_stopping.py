@@ -23,6 +23,7 @@ class Counted:
         return self.values[-1]
 
 
+@pytest.mark.sweep(17)
 @pytest.mark.parametrize("maxfev", [1, 7, 137, 2e3])
 def test_maxfev_is_spent_and_never_passed(each_method, maxfev):
     func = Counted()

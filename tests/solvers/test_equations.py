@@ -334,6 +334,7 @@ def compiled_points(method, options, start, seed):
             tracker.observe(proposal, objective(proposal.point))
 
 
+@pytest.mark.sweep(11)
 @pytest.mark.parametrize(("method", "rule", "options"), CASES)
 def test_the_compiled_colony_evaluates_the_same_points(method, rule, options):
     start = np.random.default_rng(0).uniform(LOW, HIGH, (SN, D))

@@ -90,6 +90,7 @@ def test_each_paper_gets_a_verdict_for_every_cell(paper, n_verdicts, monkeypatch
     assert "CPU time" in output
 
 
+@pytest.mark.thorough
 def test_choosing_table_has_a_row_for_each_method(monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["choose", "--dim=2", "--runs=1", "--maxfev=30", "--jobs=1"])
     script("choose").main()

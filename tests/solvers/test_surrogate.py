@@ -175,6 +175,7 @@ def test_a_move_written_in_python_is_screened():
     assert tracker.incumbent().value < 0.5
 
 
+@pytest.mark.thorough
 def test_it_keeps_converging_once_its_training_set_is_full():
     tracker = start_search()
     search(tracker, cone, N_BEST + N_LATEST)

@@ -219,6 +219,7 @@ def test_a_crashed_process_costs_only_its_own_run():
     assert abc_minimize(make_bowl(), BOUNDS, workers=2, maxfev=30).nfev == 30
 
 
+@pytest.mark.thorough
 def test_processes_are_kept_only_while_they_are_as_good_as_new(monkeypatch):
     def workers_seen():
         settings = {"workers": 2, "maxfev": 20, "polish": False}
