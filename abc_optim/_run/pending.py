@@ -15,7 +15,9 @@ from .cache import point_key
 
 _ROUNDING = 1e-3  # of a variable's range: how far a point may drift in a file or an instrument
 _ENOUGH_MATCHES = 16  # among so many points within rounding of each other, any will do
-_MIN_WAIT = 100  # results
+# A slow job must not be taken for a lost one, so a request waits for so many results, plus so
+# many times the longest wait of any that was answered.
+_MIN_WAIT = 100
 _WAIT_FACTOR = 4
 
 

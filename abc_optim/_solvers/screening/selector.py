@@ -7,7 +7,7 @@ choice is the new candidate with the highest expected improvement on the best ta
 
 Unlike textbook Bayesian optimization, EI is maximized only over a finite set of candidates, the
 margin grows with the number of results, and candidates near the bounds are penalized. Some
-choices use a local model or a quadratic instead. docs/surrogate.md gives the schedule.
+choices use a local model or a quadratic instead. settings.py says how often.
 """
 
 from collections.abc import Callable
