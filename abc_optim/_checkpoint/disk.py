@@ -13,6 +13,7 @@ _open_files: weakref.WeakSet[FileIO] = weakref.WeakSet()
 
 
 def open_locked(path: str) -> FileIO:
+    """Open a file for appending, or raise a ValueError if another run has locked it."""
     file = FileIO(path, "a+")
     try:
         _lock(file)
@@ -33,7 +34,7 @@ def open_locked(path: str) -> FileIO:
 
 
 def flush(descriptor: int) -> None:
-    """Put a file on the drive, or raise an OSError. Some file systems have no way to do so."""
+    """Flush a file to the drive, or raise an OSError. Do nothing if the file system cannot."""
     try:
         os.fsync(descriptor)
         if sys.platform == "darwin":  # where fsync leaves the data in the drive's own cache
@@ -44,10 +45,10 @@ def flush(descriptor: int) -> None:
 
 
 def flush_directory(directory: str) -> None:
-    """Put the names of a directory's files on the drive. Without that, a new file can vanish."""
+    """Flush a directory's list of files, or else a new file could vanish in a power cut."""
     try:
         descriptor = os.open(directory, os.O_RDONLY)
-    except OSError:  # Windows opens no directory, and elsewhere it may be unreadable or renamed
+    except OSError:  # Windows cannot open a directory; elsewhere it may be unreadable or renamed
         return
     try:
         flush(descriptor)

@@ -1,7 +1,8 @@
 """An append-only file of checksummed records, which survives a crash at any moment.
 
-The file is MAGIC and then frames. The first frame holds a JSON header and each of the others one
-record, whose bytes are the caller's business. See docs/reference/formats.md.
+The file starts with MAGIC, and frames follow. A frame is a length, a payload and a checksum. The
+first payload is a JSON header. Each of the others is a record, whose bytes only the caller
+interprets. A frame that a crash left half written is called torn. See docs/reference/formats.md.
 """
 
 import json
@@ -29,6 +30,8 @@ _NOT_TEXT = re.compile(rb"[^ -~]")
 
 
 class Contents(NamedTuple):
+    """What was read from a journal's file."""
+
     header: dict[str, Any] | None  # None if the file was cut short before it had one
     records: list[bytes]
     size: int  # in bytes, without a torn tail
@@ -38,10 +41,14 @@ class Contents(NamedTuple):
 class Journal:
     """A journal that is open for appending, and locked until it is closed.
 
-    `kind` names the writer, such as "abc_minimize". A new file stores `identity` and `defaults`,
-    both JSON, as its header. An existing file must agree with every entry of `identity` and keeps
-    its own `defaults`; otherwise this raises a ValueError and leaves the file as it was.
-    `reconcile`, if given, restates the identity in the terms of the header that it is passed.
+    `kind` names the writer, such as "abc_minimize". `identity` describes the problem, and
+    `defaults` holds what the first run chooses for all later ones, such as a seed. A new file
+    stores both in its header, so they must be JSON.
+
+    An existing file keeps its own defaults, and must agree with every entry of `identity`.
+    Otherwise this raises a ValueError and leaves the file as it was. An older release may have
+    described the same problem differently. So `reconcile`, if given, is called with the file's
+    header, and returns the identity to compare with it.
 
     Attributes
     ----------
@@ -50,7 +57,7 @@ class Journal:
     records : list of bytes
         What the file held when it was opened.
     was_torn : bool
-        Whether a part of a record followed those.
+        Whether the file ended in a torn record, which has been removed.
     """
 
     def __init__(
@@ -95,7 +102,7 @@ class Journal:
         return _parse(self._file, self.path, [self.header["kind"]]).records
 
     def sync(self) -> None:
-        """Put what was written on the drive, or raise an OSError. Some disks fail only now."""
+        """Flush to the drive, or raise an OSError. Some disks report a failed write only now."""
         if self._is_dirty:
             try:
                 flush(self._file.fileno())
@@ -107,9 +114,9 @@ class Journal:
         self._synced = monotonic()
 
     def close(self) -> None:
-        """Release the file. A run that ends well calls `sync` first, to hear of any failure."""
+        """Flush and unlock the file. To learn whether flushing fails, call `sync` first."""
         if not self._file.closed:
-            with suppress(OSError), self._file:  # which would hide the error that ended the run
+            with suppress(OSError), self._file:  # it would hide the error that ended the run
                 self.sync()
 
     def __enter__(self) -> Self:
@@ -121,7 +128,7 @@ class Journal:
     def _write(self, frames: bytes) -> None:
         try:
             written = 0
-            while written < len(frames):  # a disk that is filling up takes a part
+            while written < len(frames):  # a nearly full disk may take only some of the bytes
                 written += self._file.write(frames[written:])
         except OSError as error:
             with suppress(OSError):  # so that a later append does not follow half a frame
@@ -136,7 +143,7 @@ class Journal:
 
 
 def read_journal(path: Path, *kinds: str) -> Contents:
-    """Return what a journal holds, without locking it: its run may still be going."""
+    """Return what a journal holds. It takes no lock, so the file's run may still be going."""
     path = check_path(path)
     with FileIO(path) as file:
         return _parse(file, path, kinds)
@@ -200,15 +207,16 @@ def _parse(file: FileIO, path: str, kinds: Sequence[str]) -> Contents:
 
 
 def _is_one_frame(tail: bytes, lengths: list[int]) -> bool:
-    """Tell whether what follows sound payloads of these lengths is no more than a crash tears.
+    """Tell whether the tail of a file is at most one torn frame, which is safe to drop.
 
-    A garbled length also points past the end of the file, so the length alone is not trusted.
+    A torn frame's length points past the end of the file. But so may a damaged length with good
+    records after it. So the length is also compared with `lengths`, those of the sound payloads.
     """
     length, usual = _length_at(tail, 0), set(lengths[1:])
     fits = len(tail) <= length + _FRAMING
     if length in usual or len(tail) == length + _FRAMING or len(tail) < 6:
         return fits
-    if tail.startswith(b'{"', 4):  # JSON, in which the length of a second frame would stand out
+    if tail.startswith(b'{"', 4):  # JSON is all text, and a second frame's length would not be
         return fits and not _NOT_TEXT.search(tail, 4, 4 + length)
     if fits and length < 2 * max(lengths, default=0):  # the header grows with the problem too
         following = {

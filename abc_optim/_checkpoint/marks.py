@@ -1,4 +1,7 @@
-"""The short records of format 2, which say what was under way and in which order."""
+"""Marks: short records that say which evaluations were under way, and in which order.
+
+They stand between the records of results, from format 2 of the checkpoint on.
+"""
 
 import struct
 import zlib
@@ -12,11 +15,12 @@ _LAYOUT = struct.Struct("<BI")
 
 
 class Mark(IntEnum):
-    """A mark is this byte and a number. Every other record is longer."""
+    """The kinds of mark. A mark is this byte and a number, and every other record is longer."""
 
-    STARTED = 128  # in the run's own process; the number is the evaluation's checksum
+    STARTED = 128  # an evaluation began in the run's own process; the number is its checksum
     ENDED = 129  # that evaluation did not kill the process
-    ASKED = 130  # an asynchronous search was asked for a point; its checksum, or 0 if it gave none
+    # An asynchronous search was asked for a point. The number is its checksum, or 0 for no point.
+    ASKED = 130
     ANSWERS = 131  # the next evaluation answers the search's request with this id
 
     def record(self, number: int) -> bytes:
@@ -34,14 +38,15 @@ def read_mark(record: bytes) -> tuple[int, int]:
 class Suspects:
     """The evaluations that were under way when a run's process died. One may have killed it.
 
-    `key_of` gives bytes by which a later run knows the same evaluation.
+    They are those with a STARTED mark and no ENDED mark, and this class also makes both marks.
+    `key_of` gives the bytes by which a later run recognizes the same evaluation.
     """
 
     def __init__(self, journal: Journal | None, key_of: Callable[[Request], bytes]) -> None:
         self._key_of = key_of
         self._earlier: set[int] = set()
         self._running: set[int] = set()
-        if journal and not journal.was_torn:  # or else the process died in a write
+        if journal and not journal.was_torn:  # a torn file shows that the process died in a write
             for mark, checksum in map(read_mark, filter(is_mark, journal.records)):
                 if mark == Mark.STARTED:
                     self._earlier.add(checksum)
@@ -74,7 +79,7 @@ class Suspects:
         return list(map(Mark.ENDED.record, checksums))
 
     def clear_all(self) -> list[bytes]:
-        """Return the marks for a run that ends with its process alive."""
+        """Return marks that clear all running evaluations, as the run is ending without a crash."""
         return list(map(Mark.ENDED.record, self._running))
 
     def _checksum(self, request: Request) -> int:

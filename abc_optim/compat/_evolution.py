@@ -30,7 +30,7 @@ _STRATEGIES = [
 
 
 class _Unset(float):
-    """A default that equals SciPy's, but can be told from the same number given by the user."""
+    """A default that equals SciPy's, but shows by its identity that the user gave no value."""
 
 
 class _UnsetCount(int):
@@ -87,7 +87,8 @@ def differential_evolution(
     box = read_box(bounds, integrality)
     x0 = None if x0 is None else read_x0(x0, box)
     init, size = read_init(init, popsize, box)
-    # SciPy states no cap for a polished run, and its default suits its own looser stopping rule.
+    # SciPy promises no limit on the evaluations of a polished run, and its default maxiter suits
+    # a looser stopping rule than ours. So that default limits only our whole cycles.
     is_uncapped = bool(polish) and (maxiter is None or maxiter is _UNSET_MAXITER)
     generations = Generations(read_maxiter(maxiter), size, limits_cycles_only=is_uncapped)
     adapter = _Adapter(func, callback, polish, disp, vectorized, tol, atol)
@@ -128,7 +129,7 @@ def _check_evolution(strategy: object, mutation: Any) -> None:
 
 
 def _override(updating: str, workers: object, vectorized: bool) -> tuple[str, bool]:
-    """Return `updating` and `vectorized` as they apply, with the warnings that SciPy gives."""
+    """Return `updating` and `vectorized` once SciPy's overrides apply, and warn as SciPy does."""
 
     def warn(message: str) -> None:
         warnings.warn(f"differential_evolution: the {message}", stacklevel=4)
@@ -144,7 +145,7 @@ def _override(updating: str, workers: object, vectorized: bool) -> tuple[str, bo
 
 
 class _Adapter:
-    """What SciPy does differently while a run goes on: counting, printing, stopping, polishing."""
+    """The hooks that make a run of abc_minimize count, print, stop and polish as SciPy does."""
 
     def __init__(
         self,
@@ -182,6 +183,7 @@ class _Adapter:
         return self._has_converged
 
     def polish(self, func: Callable[..., Any], x0: Array, **settings: Any) -> Any:
+        """Run the user's polish, and keep its answer if it evaluated that within the bounds."""
         tried: set[bytes] = set()
 
         def remembering(x: Any, *args: Any, **keywords: Any) -> Any:
@@ -203,14 +205,14 @@ class _Adapter:
         if self._has_converged and result.status == Stop.CALLBACK:
             result.update(success=True, message=MESSAGES[Stop.CONVERGED])
         if (found := self._polished) is not None and "jac" in result:
-            # The polisher's own answer, even if a point that it only tried was a shade better.
+            # SciPy returns the polish's own answer, even if it passed a slightly better point.
             result.update(x=found.x, fun=found.fun, jac=found.get("jac"))
             result.population[0], result.population_energies[0] = found.x, found.fun
             result.xl[:1], result.funl[:1] = found.x, found.fun
         return self._as_scipys(result)
 
     def _closeness(self, energies: Array) -> float:
-        """Return SciPy's allowed spread of the values over their spread; 1 means converged."""
+        """Return the spread of values that SciPy allows, over the actual one. 1 is converged."""
         if not np.isfinite(energies).all():
             return 0.0
         with np.errstate(all="ignore"):

@@ -1,6 +1,6 @@
-"""Arguments as differential_evolution reads them, which is more leniently than abc_minimize.
+"""Reading arguments as differential_evolution does, which accepts more than abc_minimize.
 
-An error starts with SciPy's words, because callers match on them.
+Each error message starts with SciPy's words, because existing programs look for them.
 """
 
 import math
@@ -17,7 +17,10 @@ from .._problem.bounds import list_pairs, parse_bounds, read_guess
 
 
 def read_box(bounds: Any, integrality: Any) -> Box:
-    """A limit may be a numeric string, as YAML gives 1e-3, and a pair may be in either order."""
+    """Return the box that `bounds` and `integrality` describe.
+
+    A pair may be in either order. A limit may be a numeric string, which is how YAML reads 1e-3.
+    """
     headline = "bounds should be a sequence containing finite real valued (min, max) pairs"
     try:
         pairs = list_pairs(bounds)
@@ -32,7 +35,7 @@ def read_box(bounds: Any, integrality: Any) -> Box:
 
 
 def read_x0(x0: Any, box: Box) -> Array:
-    """One number stands for every variable."""
+    """Return the first guess. A single number is used for every variable."""
     headline = "Invalid x0"
     with suppress(ValueError):
         x0 = np.broadcast_to(np.squeeze(np.asarray(x0)), box.n_variables)
@@ -69,12 +72,12 @@ def read_maxiter(maxiter: Any) -> float:
 
 
 def read_tolerance(argument: str, given: Any) -> float:
-    """A negative one, or nan, never stops a run."""
+    """Return `tol` or `atol`. NaN becomes -inf, because in SciPy it never stops a run."""
     return -math.inf if given != given else _read_number(argument, given)
 
 
 def _read_number(argument: str, given: Any) -> float:
-    """A bool counts as a number, and so does an array of one."""
+    """Return a real number. A bool is accepted too, and so is an array with one element."""
     if isinstance(given, np.ndarray | np.generic) and given.size == 1:
         given = given.item()
     return check_real(argument, int(given) if isinstance(given, bool) else given)

@@ -31,9 +31,9 @@ def minimize_method(
     """Let `scipy.optimize.minimize` run `abc_minimize`, as ``method=minimize_method``.
 
     Finite `bounds` are required, `x0` is the first guess, and ``options`` may hold any keyword of
-    `abc_minimize`; another gives a warning. Derivatives are not used. The callback is `minimize`'s:
-    ``callback(xk)`` or ``callback(intermediate_result)``. The result has ``status`` too, which is 0
-    on success.
+    `abc_minimize`. Any other option gives a warning. Derivatives are not used. The callback is
+    called as in `minimize`, as ``callback(xk)`` or ``callback(intermediate_result)``. The result's
+    ``status`` is 0 on success, and otherwise 1.
 
     Examples
     --------
@@ -49,7 +49,7 @@ def minimize_method(
         )
     known = inspect.signature(abc_minimize).parameters.keys() - {"func", "bounds", "args", "x0"}
     for name in sorted(options.keys() - known):
-        if options.pop(name) is not None:  # a keyword that SciPy adds later comes as None if unused
+        if options.pop(name) is not None:  # SciPy may add keywords, and pass None for them
             message = f"Unknown solver options: {name}. {suggest(name, sorted(known))}"
             warnings.warn(message, OptimizeWarning, stacklevel=3)
     guess = np.atleast_1d(check_array("x0", x0, "a sequence of numbers"))

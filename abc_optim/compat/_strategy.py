@@ -14,7 +14,7 @@ from .._solvers.colony.user_move import ColonyView
 
 
 def as_method(strategy: Callable[..., ArrayLike], given_rng: Seed) -> Method:
-    """Return a colony that has no moves but the strategy's, and so is differential evolution."""
+    """Return a colony whose only move is the strategy, which makes it differential evolution."""
     is_legacy = given_rng is None or isinstance(given_rng, np.random.RandomState)
     with_all_methods = lru_cache(maxsize=1)(_RandomState if is_legacy else _Generator)
 
@@ -36,7 +36,10 @@ def as_method(strategy: Callable[..., ArrayLike], given_rng: Seed) -> Method:
 
 
 class _RandomState(np.random.RandomState):
-    """What SciPy passes unless `rng` is given. It has the methods of a Generator too."""
+    """A RandomState that also has the methods of a Generator.
+
+    SciPy passes a RandomState to a strategy unless the user gave `rng`.
+    """
 
     def __init__(self, generator: np.random.Generator) -> None:
         super().__init__(generator.bit_generator)
@@ -45,7 +48,10 @@ class _RandomState(np.random.RandomState):
 
 
 class _Generator(np.random.Generator):
-    """It has the methods of a RandomState too, which SciPy passes if `rng` comes by position."""
+    """A Generator that also has the methods of a RandomState.
+
+    A strategy may use those, since SciPy passes it a RandomState if `rng` was given by position.
+    """
 
     def __init__(self, generator: np.random.Generator) -> None:
         super().__init__(generator.bit_generator)

@@ -1,4 +1,4 @@
-"""The user's constraints: their values at a point, and how far off it is."""
+"""The user's constraints: their values at a point, and how far the point is from meeting them."""
 
 import math
 import reprlib
@@ -36,9 +36,13 @@ class ConstraintOutputError(RuntimeError):
 
 
 class Constraint:
-    """``lower <= c(x) <= upper``. A limit of size 1 applies to every component."""
+    """One constraint, ``lower <= c(x) <= upper``.
 
-    is_strict = False  # keep_feasible: not even polish may call the objective where it fails
+    c(x) is an array, whose entries are called components. A single limit applies to all of them.
+    """
+
+    # SciPy's keep_feasible: not even polish may call the objective where this constraint fails.
+    is_strict = False
 
     def __init__(self, name: str, lower: Any, upper: Any) -> None:
         self.name = name
@@ -52,7 +56,7 @@ class Constraint:
             low, high = self.lower[index], self.upper[index]
             raise ValueError(f"No number lies between the limits ({low}, {high}) of {name}.")
         self.has_equality = bool((self.lower == self.upper).any())
-        self.size: int | None = None  # only a call tells a function's
+        self.size: int | None = None  # the number of components, once a call has shown it
 
     def note_call(self, size: int, n_points: int = 1) -> None:
         if (counts := _call_counts.get()) is not None:
@@ -71,7 +75,7 @@ class Constraint:
             )
 
     def data(self) -> object:
-        """Return what defines it besides its limits and its code, or None."""
+        """Return the data that a checkpoint compares besides the limits, or None."""
         return None
 
     def measure(self, point: Array) -> Array:
@@ -81,11 +85,13 @@ class Constraint:
         return np.array([self.measure(point) for point in points])
 
     def jacobian(self, point: Array, size: int) -> Any:
-        """Return the exact derivatives, dense or CSR with `size` rows, or None if unknown."""
+        """Return the exact Jacobian, dense or CSR with `size` rows, or None if there is none."""
         return None
 
 
 class Linear(Constraint):
+    """A constraint on ``matrix @ x``, from a LinearConstraint or a Bounds."""
+
     def __init__(self, name: str, lower: Any, upper: Any, matrix: Any, n_variables: int) -> None:
         super().__init__(name, lower, upper)
         if matrix.shape[1] != n_variables:
@@ -101,7 +107,8 @@ class Linear(Constraint):
         return self.matrix
 
     def measure(self, point: Array) -> Array:
-        # Never as a matrix product, which rounds differently from the user's own check.
+        # One point at a time. A product with many points would round differently from the
+        # user's own A @ x, which could then find the answer infeasible.
         c = np.asarray(self.matrix @ point, dtype=float).ravel()
         self.note_call(len(c))
         return c
@@ -111,7 +118,9 @@ class Linear(Constraint):
 
 
 class Nonlinear(Constraint):
-    is_dict = False  # as `minimize` takes it, so its value is compared with 0
+    """A constraint on what the user's function returns."""
+
+    is_dict = False  # it was given as a dict, as for `minimize`, so its value is compared with 0
 
     def __init__(
         self,
@@ -188,7 +197,7 @@ class Nonlinear(Constraint):
         return c
 
     def _check_booleans(self, is_boolean: NDArray[np.bool_]) -> None:
-        """Refuse a truth value unless its limits admit just one of False and True."""
+        """Refuse a boolean component, unless its limits admit exactly one of False and True."""
         admits_false, admits_true = ((self.lower <= n) & (n <= self.upper) for n in (0, 1))
         is_limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         is_meaningless = self.is_dict | (is_limited & (admits_false == admits_true))
@@ -213,7 +222,7 @@ class Nonlinear(Constraint):
 
 
 class Constraints(tuple[Constraint, ...]):
-    """Constraints that must hold together."""
+    """All the constraints of a problem, which must hold together."""
 
     _ranges: ConstraintBounds | None = None
 
@@ -221,7 +230,10 @@ class Constraints(tuple[Constraint, ...]):
         return [constraint.measure(point) for constraint in self]
 
     def ranges(self, c_values: ConstraintValues) -> ConstraintBounds:
-        """Return the limits that go with these values: only a call tells a function's size."""
+        """Return the limits of all components, joined into one pair of arrays.
+
+        This needs values, because only a call shows how many components a function has.
+        """
         if self._ranges is None:
             sized = list(zip(self, map(len, c_values), strict=True))
             lower = np.concatenate([np.resize(each.lower, size) for each, size in sized])
@@ -230,28 +242,32 @@ class Constraints(tuple[Constraint, ...]):
         return self._ranges
 
     def check_sizes(self, c_values: ConstraintValues) -> None:
-        """Check values from elsewhere: a worker or a checkpoint knows only its own points."""
+        """Check the lengths of values that come from a worker or from a checkpoint.
+
+        A worker can compare lengths only among its own points, so this process compares them all.
+        """
         for constraint, c in zip(self, c_values, strict=False):  # there are none after an error
             constraint.check_size(len(c))
 
     def violation(self, c_values: ConstraintValues) -> float:
-        """Return the total excess of the components that do not hold; 0 if all do."""
+        """Return the sum of the amounts by which components are outside their limits."""
         joined = c_values[0] if len(c_values) == 1 else np.concatenate(c_values)
         return self.ranges(c_values).violation(joined)
 
     def violations(self, tables: Sequence[Array]) -> list[float]:
-        """Return the violation at each point, given a table with a row for each, by constraint."""
+        """Return each point's violation. Each constraint has a table with a row for each point."""
         bounds = self.ranges([table[0] for table in tables])
         return bounds.violations(tables[0] if len(tables) == 1 else np.hstack(tables))
 
     def bars_probing(self, c_values: ConstraintValues) -> bool:
+        """Tell whether a strict constraint fails, so that polish may not call the objective."""
         return any(
             each.is_strict and not ((each.lower <= c) & (c <= each.upper)).all()
             for each, c in zip(self, c_values, strict=True)
         )
 
     def describe(self, c_values: ConstraintValues) -> dict[str, Any]:
-        """Return SciPy's result fields. A constraint that gave no values is infinitely far off."""
+        """Return SciPy's result fields. A constraint without values has an infinite violation."""
         constr = [np.full(len(each.lower), math.inf) for each in self]
         for k, (each, c) in enumerate(zip(self, c_values, strict=False)):
             limits = np.resize(each.lower, len(c)), np.resize(each.upper, len(c))

@@ -1,4 +1,4 @@
-"""What the linear constraints say about the free integer variables."""
+"""The rows of the linear constraints, reduced to the free integer variables."""
 
 import math
 from fractions import Fraction
@@ -12,13 +12,16 @@ from ..._core.types import Array
 from .definitions import Constraints, Linear
 
 MAX_ROWS = 2000
-_MAX_DENOMINATOR = 10**6
-_MAX_PARTIAL_NUMBERS = 2_000_000  # held at once while the points are listed
-_MAX_LISTED = 10_000
+_MAX_DENOMINATOR = 10**6  # of the ratios between an equality's coefficients
+_MAX_PARTIAL_NUMBERS = 2_000_000  # the most numbers in memory while the points are listed
+_MAX_LISTED = 10_000  # points
 
 
 class IntegerRows(NamedTuple):
-    """``low <= matrix @ x <= high`` for x in [lower, upper]. Every feasible point meets this."""
+    """The conditions ``low <= matrix @ x <= high`` and ``lower <= x <= upper`` on the integers x.
+
+    Every feasible point meets them, but a point that meets them need not be feasible.
+    """
 
     matrix: Array
     low: Array
@@ -32,7 +35,10 @@ class IntegerRows(NamedTuple):
         return self.low - room, self.high + room
 
     def whole_equalities(self) -> dict[int, tuple[Array, float]]:
-        """Return each equality that can be scaled to whole coefficients, so scaled, by its row."""
+        """Scale the equalities to whole coefficients, where that is possible.
+
+        The result maps a row's index to its scaled coefficients and its scaled right side.
+        """
         found = {}
         for i in np.flatnonzero(self.low == self.high).tolist():
             if factor := _factor_to_whole(self.matrix[i]):
@@ -40,7 +46,11 @@ class IntegerRows(NamedTuple):
         return found
 
     def list_points(self) -> Array | None:
-        """Return every point, by extending partial ones a variable at a time; None if too many."""
+        """Return every point that meets the rows, or None if there are too many.
+
+        Points are built one variable at a time. Each variable takes only those values with which
+        the later variables could still meet each row.
+        """
         low, high = self.padded_limits()
         least, most = _term_ranges(self.matrix, self.lower, self.upper)
         points, sums = np.empty((1, 0)), np.zeros((1, len(low)))
@@ -64,9 +74,9 @@ class IntegerRows(NamedTuple):
 
 
 def read_integer_rows(constraints: Constraints, box: Box) -> IntegerRows | None:
-    """Return None if no linear constraint has an integer variable, or if there are too many.
+    """Return the rows that hold a free integer, or None if there are none or too many.
 
-    The other variables of a row widen its limits by as much as they can add to it.
+    A row's other variables are dropped, and its limits are widened by all that those could add.
     """
     is_chosen = box.integrality & (box.lower < box.upper)
     linear = [each for each in constraints if isinstance(each, Linear)]
@@ -99,10 +109,12 @@ def _merge_parallel(matrix: Array, low: Array, high: Array) -> tuple[Array, Arra
 
 
 def _term_ranges(matrix: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    """Return the least and the most that each variable can add to each row."""
     return np.minimum(matrix * lower, matrix * upper), np.maximum(matrix * lower, matrix * upper)
 
 
 def _factor_to_whole(row: Array) -> float | None:
+    """Return a factor that makes every coefficient whole, or None if there is no simple one."""
     if np.array_equal(row, np.rint(row)):
         return 1
     sizes = np.unique(abs(row[row != 0]))

@@ -1,7 +1,8 @@
 """The integer points that meet linear constraints: a nearby one, and the moves between them.
 
-The whole solutions of A x = b are one of them plus the lattice of whole solutions of A v = 0.
-Its short vectors are the moves: swaps for a cardinality, cycles for an assignment.
+The integer solutions of A v = 0 form a lattice. Adding one of them to an integer solution of
+A x = b gives another, and every solution is reached in this way. The short vectors of the lattice
+serve as moves. For a fixed number of chosen items they are swaps, and for an assignment cycles.
 """
 
 from collections.abc import Collection
@@ -16,24 +17,27 @@ from .integer_rows import IntegerRows, read_integer_rows
 from .lattice_basis import reduce_basis, round_to_lattice
 from .lattice_walk import Walk
 
-_EXACT = 2.0**52  # floats count up to here
+_EXACT = 2.0**52  # floats hold every integer up to here
 _MAX_WORK = 1e9  # multiplications for reducing a basis: about a second
-_LARGE_ENTRY = 64
-_MAX_MOVE_NUMBERS = 4_000_000
+_LARGE_ENTRY = 64  # a basis with a larger entry is reduced before the next equality is solved
+_MAX_MOVE_NUMBERS = 4_000_000  # in the table of moves
 _N_PARTNERS = 200  # short moves that are added to all the others in one round
-_MAX_ROUNDS = 12
-_MAX_SUMS = 40_000_000  # in all the rounds
-_N_STARTS = 200
-_MAX_NODES = 2000
+_MAX_ROUNDS = 12  # of adding moves to each other, in search of shorter ones
+_MAX_SUMS = 40_000_000  # in all those rounds
+_N_STARTS = 200  # random points from which a first feasible one is sought
+_MAX_NODES = 2000  # for milp, if none of those leads to one
 
 
 class Lattice:
-    """Its points have only the free integer variables. Make one with `find_lattice`."""
+    """The integer points that meet the linear constraints, and the moves between them.
+
+    A point here has only the free integer variables. `find_lattice` makes a Lattice.
+    """
 
     def __init__(self, rows: IntegerRows, origin: Array, basis: Array, solved: list[int]) -> None:
         self.lower, self.upper = rows.lower, rows.upper
         self.has_equalities = bool((rows.low == rows.high).any())
-        self.anchor: Array | None = None  # a feasible point
+        self.anchor: Array | None = None  # a feasible point to start from when rounding finds none
         self._origin = origin
         self._basis, self._duals = reduce_basis(basis, _MAX_WORK)
         others, low, high = (np.delete(a, solved, 0) for a in (rows.matrix, *rows.padded_limits()))
@@ -43,12 +47,12 @@ class Lattice:
         self._moves = moves[(abs(moves) <= rows.upper - rows.lower).all(axis=1)]
         limits = np.append(rows.lower, low / sizes), np.append(rows.upper, high / sizes)
         self._walk = Walk(self._moves, others, *limits)
-        self.points = rows.list_points()  # all of them, if they are few
+        self.points = rows.list_points()  # all of them, or None if there are too many
 
     def project(self, target: Array) -> Array | None:
         """Return a feasible point near the target, though not always the nearest.
 
-        It is None only while there is no anchor.
+        The result can be None only before the anchor has been found.
         """
         start = self._origin + round_to_lattice(self._basis, self._duals, target - self._origin)
         found = self._walk.approach(start, target)
@@ -66,11 +70,15 @@ class Lattice:
         return self._walk.open_moves(x)
 
     def steps(self, codes: NDArray[np.intp]) -> Array:
+        """Return the vector for each code: 2 k stands for move k, and 2 k + 1 for its reverse."""
         return self._moves[codes // 2] * (1.0 - 2 * (codes % 2))[..., None]
 
 
 def find_lattice(constraints: Constraints, box: Box) -> Lattice | None:
-    """Return None if linear constraints do not tie the integers, or no feasible point is found."""
+    """Return the lattice of a problem's linear constraints.
+
+    Return None if they hold no free integer or are too large, or if no feasible point is found.
+    """
     with np.errstate(all="ignore"):
         if (rows := read_integer_rows(constraints, box)) is None:
             return None
@@ -83,7 +91,10 @@ def find_lattice(constraints: Constraints, box: Box) -> Lattice | None:
 
 
 def _solve(equalities: Collection[tuple[Array, float]], n: int) -> tuple[Array, Array] | None:
-    """Return a whole solution and a basis of the null lattice; None if there is no solution."""
+    """Return an integer solution of A x = b, and a basis for the integer solutions of A v = 0.
+
+    Return None if there is no solution, or if the numbers grow too large for floats to be exact.
+    """
     origin, basis = np.zeros(n), np.eye(n)
     for row, total in equalities:
         if not (abs(np.vstack([basis, origin])) @ abs(row)).max() < _EXACT:
@@ -109,15 +120,15 @@ def _solve(equalities: Collection[tuple[Array, float]], n: int) -> tuple[Array, 
 
 
 def _short_vectors(basis: Array, inequalities: Array) -> Array:
-    """Return the basis and short sums of it, shortest first, with one of each pair v and -v.
+    """Return the basis vectors and their short sums, shortest first, and only one of v and -v.
 
     A vector's length includes its effect on the inequalities, so that moves along them are kept.
     """
     rank, n = basis.shape
     count = min(max(n * n + n, min(100 * rank, 2000)), _MAX_MOVE_NUMBERS // (n + len(inequalities)))
-    # In eighths, so that every product below is exact, whatever the BLAS.
+    # The effects are rounded to eighths, so that every product below is exact with any BLAS.
     vectors = np.hstack([basis, np.rint(8 * np.einsum("kj,ij->ki", basis, inequalities)) / 8])
-    # A linear hash tells sums apart before they are formed.
+    # The hash of a sum is the sum of the hashes, so duplicates are found without forming the sums.
     rng = np.random.default_rng(0)
     hashes = rng.integers(1, 2**55, size=(rank,))
     n_rounds = min(_MAX_ROUNDS, _MAX_SUMS // (2 * count * (rank + _N_PARTNERS)))
@@ -152,6 +163,7 @@ def _add_sums(
 
 
 def _find_anchor(lattice: Lattice, rows: IntegerRows) -> Array | None:
+    """Return a feasible point from the list, or else from random starts, or else from milp."""
     if lattice.points is not None:
         return next((x.copy() for x in lattice.points if lattice.contains(x)), None)
     rng = np.random.default_rng(0)
@@ -166,13 +178,13 @@ def _find_anchor(lattice: Lattice, rows: IntegerRows) -> Array | None:
         integrality=1,
         bounds=(rows.lower, rows.upper),
         constraints=(rows.matrix, rows.low, rows.high),
-        options={"node_limit": _MAX_NODES},  # not a time, on which a seeded run must not depend
+        options={"node_limit": _MAX_NODES},  # a time limit would make seeded runs differ
     )
     x = None if found.x is None else np.rint(found.x)
     return x if x is not None and lattice.contains(x) and _meets(rows, x) else None
 
 
 def _meets(rows: IntegerRows, x: Array) -> bool:
-    """Check the rows as they were given: scaling an equality rounds its right side."""
+    """Tell whether x meets the original rows. The scaled ones have rounded right sides."""
     low, high = rows.padded_limits()
     return bool(((low <= rows.matrix @ x) & (rows.matrix @ x <= high)).all())

@@ -12,7 +12,7 @@ from .definitions import Constraint, Constraints, Linear, Nonlinear
 
 
 def list_constraints(given: Any) -> Any:
-    """Return one constraint as it is, and any number of them as a list or a tuple."""
+    """Return a single constraint unchanged, and a collection of them as a list or a tuple."""
     if given is None or (isinstance(given, Mapping) and not given):
         return ()
     is_kept = isinstance(given, Mapping | str | tuple | list) or not isinstance(given, Iterable)

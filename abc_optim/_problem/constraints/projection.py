@@ -14,9 +14,10 @@ from .definitions import Constraint, ConstraintOutputError, Constraints, Constra
 from .gauss_newton import GaussNewton
 from .scales import WIDE, difference_steps, distinct, point_scales, toward_origin
 
-MAX_SLOPES = 20_000_000  # that are not zero, in a Jacobian from finite differences
+MAX_SLOPES = 20_000_000  # the most nonzero entries in a Jacobian from finite differences
 _EPS = np.finfo(float).eps
-_NUMBERS_PER_BATCH = 2**18
+_NUMBERS_PER_BATCH = 2**18  # limits the memory that finite differences take
+# Steps use sparse matrices only if the system is beyond both of these limits.
 _FEW_ROWS = 30
 _MAX_DENSE_WORK = 10**7  # multiplications for one step
 
@@ -27,7 +28,10 @@ def movable_variables(box: Box) -> NDArray[np.intp]:
 
 
 class Projection:
-    """Keeps nothing from one point to the next, so threads can share it."""
+    """A function that moves a point onto some constraints.
+
+    It keeps nothing from one point to the next, so threads can share it.
+    """
 
     def __init__(self, constraints: Constraints, box: Box) -> None:
         self.constraints, self._moving = constraints, movable_variables(box)
@@ -56,7 +60,7 @@ class Projection:
     def _attempts(
         self, point: Array, c_values: ConstraintValues
     ) -> Iterator[tuple[Array, ConstraintValues]]:
-        """Solve at each scale that the problem may have, since a wide box does not tell."""
+        """Yield a solution for each likely scale, because a very wide box hides the true one."""
         x = point[self._moving]
         scales, nearer = point_scales(x, self._width), toward_origin(x, self._low, self._high)
         for scale in distinct([*scales, self._width] if nearer is None else scales):
@@ -109,6 +113,7 @@ class Projection:
         return np.asarray(_stack(blocks, False))
 
     def _complete(self, point: Array, x: Array) -> Array:
+        """Return a copy of the point with x in place of its movable variables."""
         moved = point.copy()
         moved[self._moving] = x
         return moved

@@ -1,6 +1,7 @@
-"""The distances over which a point's variables are moved and differentiated.
+"""Scales: the typical distance over which each variable changes.
 
-A box's width is such a distance, unless it only stands for "unbounded". Then the point's size is.
+Steps and finite differences are measured in these. A variable's scale is normally the width of its
+range. But bounds such as 1e30 only stand for "unbounded", and then the point's size is used.
 """
 
 from collections.abc import Iterable
@@ -14,7 +15,7 @@ _EPS = np.finfo(float).eps
 
 
 def point_scales(x: Array, width: Array) -> list[Array]:
-    """Return the scale of x as a whole, then that of each variable alone."""
+    """Return two guesses at the scales: from the largest coordinate, and from each one's own."""
     sizes = np.maximum(abs(x), 1)
     return [np.where(width / WIDE > size, size, width) for size in (sizes.max(), sizes)]
 
@@ -31,7 +32,7 @@ def distinct(scales: Iterable[Array]) -> list[Array]:
 def toward_origin(x: Array, low: Array, high: Array) -> Array | None:
     """Return x with its huge variables scaled down together, or None if it has none.
 
-    Far from the origin, floats are too sparse to meet a constraint of ordinary size.
+    Far from the origin, neighbouring floats lie too far apart to meet an ordinary constraint.
     """
     origin = np.zeros_like(x).clip(low, high)
     offset = x - origin

@@ -13,17 +13,20 @@ from .violation import ConstraintBounds
 
 _EPS = np.finfo(float).eps
 _MAX_STEPS = 40
-_MAX_HALVINGS = 6
-_MAX_ROUNDS = 50
-_MAX_BANDWIDTH = 100
-_NO_SHRINK = 0.99
+_MAX_HALVINGS = 6  # of a step that does not lower the error
+_MAX_ROUNDS = 50  # of pinning, for one step
+_MAX_BANDWIDTH = 100  # LU's work grows with its square, so a wider system goes to LSMR
+_NO_SHRINK = 0.99  # the steps end once one leaves more than this share of the error
 _ROUNDINGS = 8  # an error of this many roundings is the best to hope for
 _DAMPING = 1e-14  # keeps the system regular if one row follows from others
 
 
 @dataclass(frozen=True)
 class SparseGaussNewton:
-    """As the compiled `GaussNewton`, which takes cubic time in the number of rows."""
+    """A solver that moves a point onto many constraints, with sparse matrices.
+
+    It does the job of the compiled `GaussNewton`, whose time is cubic in the number of rows.
+    """
 
     ranges: ConstraintBounds
     low: Array
@@ -34,7 +37,8 @@ class SparseGaussNewton:
 
     def solve(self, x: Array, c: Array) -> tuple[Array, Array]:
         """Return an x near the given one where the limits hold, or nearly do, and c(x)."""
-        start, margin = x, 0.5  # in roundings: an inequality must hold in spite of them
+        # Steps aim `margin` rounding errors inside an inequality, so that it holds exactly.
+        start, margin = x, 0.5
         for _ in range(_MAX_STEPS):
             jacobian = self.differentiate(x, c)
             jacobian.data[~np.isfinite(jacobian.data)] = 0
@@ -71,7 +75,7 @@ class SparseGaussNewton:
     def _take_step(
         self, x: Array, c: Array, step: Array, weights: Array
     ) -> tuple[Array, Array, float]:
-        """Go as much of the step as lowers the error; also return the factor by which it did."""
+        """Halve the step until it lowers the error. Return x, c(x) and new error / old error."""
         error = (self.ranges.excess(c) * weights).sum()
         for halvings in range(_MAX_HALVINGS):
             moved = (x + step / 2**halvings).clip(self.low, self.high)
@@ -82,8 +86,10 @@ class SparseGaussNewton:
 
 
 def _shortest_step(rows: csr_array, limits: tuple[Array, Array], box: tuple[Array, Array]) -> Array:
-    """Pin whatever is out of range to its limit, find the shortest step that keeps all pins, and
-    repeat. NaN stands for no pin.
+    """Return a short step that stays within `box`, and keeps ``rows @ step`` within `limits`.
+
+    Each round pins the variables or rows that are out of range to their limits, and finds the
+    shortest step that keeps all the pins. In the arrays of pins, NaN means that there is none.
     """
     step = np.zeros(rows.shape[1])
     held, targets = np.full(len(step), np.nan), np.full(rows.shape[0], np.nan)
@@ -98,6 +104,7 @@ def _shortest_step(rows: csr_array, limits: tuple[Array, Array], box: tuple[Arra
 
 
 def _pin(pins: Array, values: Array, lower: Array, upper: Array) -> bool:
+    """Pin each equality and each value that is out of range, and tell whether any pin is new."""
     is_new = np.isnan(pins) & ((values < lower) | (values > upper) | (lower == upper))
     pins[is_new] = np.where(values < lower, lower, upper)[is_new]
     return bool(is_new.any())
@@ -106,7 +113,8 @@ def _pin(pins: Array, values: Array, lower: Array, upper: Array) -> bool:
 def _least_norm(rows: csr_array, targets: Array) -> Array:
     """Return the shortest s with ``rows @ s = targets``.
 
-    LSMR is slow on chains and grids. Their rows can be ordered into a band, where LU is quick.
+    LSMR is slow if the rows form a chain or a grid. Such rows can be ordered into a narrow band,
+    and LU factorization is then used instead.
     """
     step: Array
     m, n = rows.shape
