@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -21,20 +21,28 @@ from .values import identity
 Branch: TypeAlias = dict[str, Dimension]
 
 
+class Rung(NamedTuple):
+    """How much of a search's resource a candidate is fitted with, and on how many folds."""
+
+    n_resources: int
+    n_folds: int
+
+
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """One setting of the parameters, and the index of the dict that it comes from."""
 
     params: dict[str, Any]
     branch: int
+    rung: Rung | None = None  # only in a search with a resource
 
     @cached_property
     def key(self) -> Hashable:
         """A value that two candidates share if they would fit the same model."""
-        return identity(self.params)
+        return identity(self.params), self.rung
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Candidate, (self.params, self.branch)  # the key is valid in one process only
+        return Candidate, (self.params, self.branch, self.rung)  # a key is valid in one process
 
     def __hash__(self) -> int:
         return hash(self.key)
