@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pygmo
-from scipy.optimize import NonlinearConstraint, differential_evolution
+from scipy.optimize import LinearConstraint, NonlinearConstraint, differential_evolution
 
 from abc_optim import METHODS, abc_minimize
 
@@ -92,10 +92,12 @@ def report_overhead(dim=30, budget=100_000, rounds=9):
 
 
 HALF_SPACE = NonlinearConstraint(lambda x: x[:1] + x[1:2], -np.inf, 50)
+LINEAR = LinearConstraint([1, 1] + [0] * 8, ub=50)
 PATHS = {
     "vectorized": {"vectorized": True},
     "a constraint": {"constraints": HALF_SPACE},
     "vectorized with a constraint": {"vectorized": True, "constraints": HALF_SPACE},
+    "vectorized with a linear constraint": {"vectorized": True, "constraints": LINEAR},
     "all integers": {"integrality": True},
 }
 

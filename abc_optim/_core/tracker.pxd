@@ -3,8 +3,15 @@ cimport cython
 from .box cimport Box
 from .history cimport History
 from .ranking cimport Score
-from .search cimport Search
+from .search cimport Search, Ticket
 from .state cimport Stateful
+
+
+@cython.final
+cdef class Proposal(Stateful):
+    cdef public:
+        object point, position  # arrays, since memoryviews are slow to create
+        Ticket ticket
 
 
 @cython.final
@@ -29,3 +36,9 @@ cdef class Tracker(Stateful):
     # Keeps the point, and says so, if it is the best so far. The caller counts the call in nfev
     # beforehand, so that one that raises is counted too.
     cdef bint note(self, const double* point, Score score) noexcept nogil
+
+    cpdef propose(self, bint force=*)
+    cpdef bint record(self, point, double value, double violation=*, bint called=*) except -1
+    cpdef observe(self, Proposal proposal, double value, double violation=*, moved_to=*, outcome=*)
+    cpdef adopt(self, point, double value, double violation=*, outcome=*)
+    cdef checked(self, point)

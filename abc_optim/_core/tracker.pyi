@@ -17,7 +17,6 @@ class BestPoint(NamedTuple):
 
 class Proposal:
     point: Array
-    is_replicate: bool
 
 class Tracker:
     box: Box

@@ -22,20 +22,9 @@ class BestPoint(namedtuple("BestPoint", "point value violation")):
 
 
 @cython.final
+@cython.no_gc
 cdef class Proposal(Stateful):
     """A point to evaluate, with what its search needs to take the result back."""
-
-    cdef public:
-        cnp.ndarray point, position  # not memoryviews, which are slow to create
-        Ticket ticket
-
-    @property
-    def is_replicate(self):
-        return self.ticket.is_replicate
-
-    @is_replicate.setter
-    def is_replicate(self, value):  # Stateful restores every property from a pickle
-        self.ticket.is_replicate = value
 
 
 @cython.final
@@ -71,9 +60,9 @@ cdef class Tracker(Stateful):
     def incumbent(self):
         return BestPoint(np.array(self.best), self.best_score.value, self.best_score.violation)
 
-    def propose(self, bint force=False):
+    cpdef propose(self, bint force=False):
         """Return the search's next Proposal, or the Signal that it gave instead."""
-        cdef Proposal proposal = Proposal()
+        cdef Proposal proposal = Proposal.__new__(Proposal)
         proposal.position = _new_array(self.box.dim)
         cdef int signal = self.search.propose(_data(proposal.position), &proposal.ticket, force)
         if signal != PROPOSED:
@@ -82,32 +71,32 @@ cdef class Tracker(Stateful):
         self.box.expand(_data(proposal.position), _data(proposal.point))
         return proposal
 
-    def record(self, point, double value, double violation=0, bint called=True):
+    cpdef bint record(self, point, double value, double violation=0, bint called=True) except -1:
         """Count an evaluation, whoever asked for it, and tell whether it is the best so far."""
-        cdef cnp.ndarray coordinates = self._checked(point)
+        cdef cnp.ndarray coordinates = self.checked(point)
         self.nfev += called
         return self.note(_data(coordinates), _score(value, violation))
 
-    def observe(
+    cpdef observe(
         self, Proposal proposal, double value, double violation=0, moved_to=None, outcome=None
     ):
         """Give the search its result; `moved_to` is the point evaluated, if it was another."""
         cdef cnp.ndarray position = proposal.position
         if moved_to is not None:
-            position = self.box.to_positions(self._checked(moved_to))
+            position = self.box.to_positions(self.checked(moved_to))
         self.n_observed += 1
         self.search.observe(_data(position), &proposal.ticket, _score(value, violation), outcome)
 
-    def adopt(self, point, double value, double violation=0, outcome=None):
+    cpdef adopt(self, point, double value, double violation=0, outcome=None):
         """Offer the search a point that it did not propose."""
-        cdef cnp.ndarray position = self.box.to_positions(self._checked(point))
+        cdef cnp.ndarray position = self.box.to_positions(self.checked(point))
         self.search.adopt(_data(position), _score(value, violation), outcome)
 
-    def _checked(self, point):
+    cdef checked(self, point):
         cdef cnp.ndarray array = cnp.PyArray_FROMANY(
             point, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY
         )
-        if len(array) != self.box.n_variables:
+        if array.shape[0] != self.box.n_variables:
             raise ValueError(f"Expected {self.box.n_variables} variables; got {len(array)}.")
         return array
 
@@ -116,8 +105,8 @@ cdef inline cnp.ndarray _new_array(cnp.npy_intp size):
     return cnp.PyArray_SimpleNew(1, &size, cnp.NPY_DOUBLE)
 
 
-cdef inline double* _data(cnp.ndarray array) noexcept:
-    return <double*>cnp.PyArray_DATA(array)
+cdef inline double* _data(array) noexcept:
+    return <double*>cnp.PyArray_DATA(<cnp.ndarray>array)
 
 
 cdef inline Score _score(double value, double violation) noexcept:

@@ -148,8 +148,9 @@ class Evaluator:
     def _call_together(self, outcomes: Sequence[Outcome]) -> None:
         for outcome in outcomes:
             outcome.called = True
+        rows = np.concatenate([outcome.point for outcome in outcomes]).reshape(len(outcomes), -1)
         try:
-            returned = self.func(np.array([outcome.point for outcome in outcomes]).T, *self.args)
+            returned = self.func(rows.T, *self.args)
         except BaseException as error:
             if len(outcomes) > 1 and any(self._may_skip(each, error) for each in outcomes):
                 for outcome in outcomes:  # to find out which of them fail

@@ -8,14 +8,13 @@ from libc.math cimport INFINITY, NAN
 from .._core.request cimport Outcome, Request
 from .._core.search cimport FINISHED, PROPOSED, WAITING
 from .._core.state cimport Stateful
-from .._core.tracker cimport Tracker
+from .._core.tracker cimport Proposal, Tracker
 from .cache cimport EvaluationCache
 
 from .._core.request import Purpose, Status
-from .._core.tracker import Proposal
 from .replay import Replay
 
-cdef object SEARCH = Purpose.SEARCH, REPEATED = Status.REPEATED
+cdef object SEARCH = Purpose.SEARCH, REPEATED = Status.REPEATED, TIMED_OUT = Status.TIMED_OUT
 
 
 @cython.final
@@ -109,7 +108,7 @@ cdef class Engine(Stateful):
         if not self.in_order:
             self.observe(request)
         if self.cache is not None:
-            if outcome.called or outcome.status is not Status.TIMED_OUT:
+            if outcome.called or outcome.status is not TIMED_OUT:
                 self.cache.remember(request.key, outcome.value, outcome.violation)
             for repeat in self.repeats.pop(request.key, ()):
                 self.answer_repeat(repeat, outcome.value, outcome.violation)
@@ -118,7 +117,7 @@ cdef class Engine(Stateful):
 
     def give_up(self, Request request):
         """End a request that nobody waits for any longer. Its point may be told later."""
-        self.answer(request, Outcome(request.point, NAN, INFINITY, status=Status.TIMED_OUT))
+        self.answer(request, Outcome(request.point, NAN, INFINITY, status=TIMED_OUT))
 
     cpdef count(self, Outcome outcome):
         """Count an evaluation, and keep it if it is the best."""
@@ -204,7 +203,7 @@ cdef class Engine(Stateful):
         self.signal, self.last_repeat = FINISHED, request.point
         return None
 
-    cdef Request enter(self, point, key, proposal):
+    cdef Request enter(self, point, key, Proposal proposal):
         cdef Request request = Request.__new__(Request)
         request.point, request.proposal = point, proposal
         request.id, request.purpose, request.deadline = self.n_requests, SEARCH, INFINITY
@@ -213,7 +212,7 @@ cdef class Engine(Stateful):
         if self.cache is not None:
             request.key = self.cache.key_of(point) if key is None else key
             if not self.cache.visit(request.key) and proposal is not None:
-                if not (self.is_noisy and proposal.is_replicate):
+                if not proposal.ticket.is_replicate:
                     request.is_repeat = True
                     return request
                 self.cache.n_repeats_in_a_row = 0
@@ -223,8 +222,10 @@ cdef class Engine(Stateful):
         return request
 
     cdef answer_repeat(self, Request repeat, double value, double violation):
-        repeat.outcome, repeat.is_told = Outcome(repeat.point, value, violation), True
-        repeat.outcome.status = REPEATED
+        cdef Outcome outcome = Outcome.__new__(Outcome)  # quicker, and most proposals may be repeats
+        outcome.point, outcome.value, outcome.violation = repeat.point, value, violation
+        outcome.status, outcome.constraint_values, outcome.outputs = REPEATED, (), {}
+        repeat.outcome, repeat.is_told = outcome, True
         if not self.in_order:
             self.observe(repeat)
 
@@ -240,11 +241,11 @@ cdef class Engine(Stateful):
         point, rest = outcome.point, self.rest(outcome)
         del self.pending[request.id]
         if request.proposal is not None:
-            proposed = request.proposal.point
+            proposed = (<Proposal>request.proposal).point
             is_moved = point is not proposed and point.tobytes() != proposed.tobytes()
             moved_to = point if is_moved else None
             self.tracker.observe(request.proposal, outcome.value, outcome.violation, moved_to, rest)
-        elif point is not None and outcome.status is not Status.TIMED_OUT:
+        elif point is not None and outcome.status is not TIMED_OUT:
             self.tracker.adopt(point, outcome.value, outcome.violation, rest)
 
     cdef Outcome rest(self, Outcome outcome):

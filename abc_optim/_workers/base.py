@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
+from itertools import repeat, starmap
 from queue import Empty, SimpleQueue
 from typing import TypeVar
 
@@ -75,7 +76,7 @@ class Workers:
         """Take requests from the queue, by default all, to start them."""
         queue = self._queue
         count = len(queue) if count is None else min(count, len(queue))
-        requests = [queue.popleft() for _ in range(count)]
+        requests = list(starmap(queue.popleft, repeat((), count)))  # with no loop in Python
         if self.on_start and self.is_in_process and requests:
             self.on_start(requests)
         return requests

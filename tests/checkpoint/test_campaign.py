@@ -12,6 +12,7 @@ from scipy.optimize import LinearConstraint
 
 from abc_optim import ABCOptimizer, abc_minimize, read_checkpoint
 from abc_optim._checkpoint.journal import Journal, read_journal
+from abc_optim._run import campaign
 
 BOUNDS = [(-5, 5)] * 2
 
@@ -154,3 +155,50 @@ def test_a_stored_campaign_of_format_2_opens_whole(path):
         assert read_checkpoint(path).fun.tolist() == expected["fun"]
         week(optimizer)
     assert len(read_checkpoint(path).fun) == len(expected["fun"] + expected["pending"]) - 2
+
+
+@pytest.mark.parametrize("settings", [{}, {"method": "gabc", "x0": [2, 2]}, {"integrality": True}])
+def test_withdraw_does_the_same_without_a_checkpoint_and_after_pickling(path, settings):
+    def play(optimizer, copy):
+        optimizer.tell(wrong := optimizer.ask(1), -100)
+        for _ in range(4):
+            week(optimizer)
+        (optimizer := copy(optimizer)).withdraw(wrong)
+        return week(copy(optimizer)), dict(optimizer.result)
+
+    with ABCOptimizer(BOUNDS, rng=0, checkpoint=path, **settings) as stored:
+        expected = play(stored, lambda same: same)[0]
+    for copy in (lambda same: same, lambda each: pickle.loads(pickle.dumps(each))):
+        asked, result = play(ABCOptimizer(BOUNDS, rng=0, **settings), copy)
+        np.testing.assert_equal(asked, expected)
+        assert result["fun"] >= 0
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_many_corrections_cost_one_replay(path, is_stored, monkeypatch):
+    optimizer = ABCOptimizer(BOUNDS, method="abc", rng=0, checkpoint=path if is_stored else None)
+    for _ in range(5):
+        week(optimizer)
+    optimizer.tell(wrong := optimizer.ask(20), np.full(20, -1))
+    replays, rebuild = [], campaign.Campaign._rebuild
+    monkeypatch.setattr(campaign.Campaign, "_rebuild", lambda c: replays.append(c) or rebuild(c))
+    for point in wrong:
+        optimizer.withdraw(point)
+        optimizer.tell(point, bowl(point))
+    assert (optimizer.result.fun >= 0, optimizer.result.nfev, len(replays)) == (True, 42, 1)
+    optimizer.close()
+
+
+def test_a_log_without_a_checkpoint_is_bounded(monkeypatch):
+    monkeypatch.setattr(campaign, "_MOST_NUMBERS", 1000)
+    optimizer = ABCOptimizer(BOUNDS, rng=0)
+    optimizer.tell([4, 4], -1)
+    for _ in range(30):
+        week(optimizer)
+    assert len(optimizer.__getstate__()["calls"]) < 20
+    with pytest.raises(ValueError, match="no longer on record"):
+        optimizer.withdraw([4, 4])
+    nfev = optimizer.result.nfev
+    optimizer.tell([3, 3], -2)
+    optimizer.withdraw([3, 3])
+    assert (optimizer.result.fun, optimizer.result.nfev) == (-1, nfev)

@@ -14,6 +14,7 @@ from scipy.sparse import csr_array, diags_array, eye_array, hstack, kron
 from abc_optim import METHODS, abc_minimize
 from abc_optim._problem.constraints import projection
 from abc_optim._problem.constraints.gauss_newton import GaussNewton
+from abc_optim._problem.constraints.parsing import parse_constraints
 from abc_optim._problem.constraints.violation import ConstraintBounds
 
 SQUARE = [(-2, 2)] * 2
@@ -431,3 +432,15 @@ def test_too_many_differences_are_refused(monkeypatch):
     monkeypatch.setattr(projection, "MAX_SLOPES", 10_000)
     with pytest.raises(RuntimeError, match="Give it a callable jac"):
         abc_minimize(np.sum, [(0, 1)] * 300, constraints=NonlinearConstraint(np.cumsum, 1, 1))
+
+
+@pytest.mark.parametrize("shape", [(1, 10), (3, 7), (40, 1), (9, 130)])
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_batch_rounds_as_the_users_own_check_of_each_point(shape, order):
+    rng = np.random.default_rng(0)
+    matrix, points = (
+        np.asarray(rng.normal(size=shape), order=order),
+        rng.normal(size=(50, shape[1])),
+    )
+    [parsed] = parse_constraints(given := LinearConstraint(matrix), shape[1], vectorized=True)
+    np.testing.assert_array_equal(parsed.measure_rows(points), [given.A @ x for x in points])

@@ -172,3 +172,26 @@ def test_violations_that_say_only_whether_they_hold_are_enough(extreme):
 
     result = abc_minimize(func, [(-2, 2)] * 2, violations=True, maxfev=600, rng=0)
     assert (result.success, result.fun < 0.7) == (True, True)
+
+
+@pytest.mark.parametrize("way", [{}, {"workers": map}])
+@pytest.mark.parametrize(
+    "failure", [np.nan, np.inf, (np.nan, np.nan), (np.nan, None), (np.inf, [])]
+)
+def test_a_simulation_may_fail_without_violations(failure, way, tmp_path):
+    def func(x):
+        return failure if x[0] < 0 else (x @ x, [1 - x.sum(), x[0] - 3])
+
+    settings = {"violations": True, "x0": [-1, 0], "maxfev": 200, "checkpoint": tmp_path / "run"}
+    for _ in range(2):
+        result = abc_minimize(func, [(-2, 2)] * 2, rng=0, **settings, **way)
+        assert (result.success, result.fun) == (True, pytest.approx(0.5, abs=1e-3))
+
+
+def test_a_vectorized_simulation_may_fail_without_violations():
+    def func(x):
+        return next(failures, None) or ((x * x).sum(axis=0), 1 - x.sum(axis=0))
+
+    failures = iter([np.nan])
+    result = abc_minimize(func, [(-2, 2)] * 2, violations=True, vectorized=True, maxfev=300, rng=0)
+    assert result.fun == pytest.approx(0.5, abs=1e-3)

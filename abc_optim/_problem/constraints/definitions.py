@@ -107,11 +107,18 @@ class Linear(Constraint):
         return self.matrix
 
     def measure(self, point: Array) -> Array:
-        # One point at a time. A product with many points would round differently from the
-        # user's own A @ x, which could then find the answer infeasible.
         c = np.asarray(self.matrix @ point, dtype=float).ravel()
         self.note_call(len(c))
         return c
+
+    def measure_rows(self, points: Array) -> Array:
+        if not isinstance(self.matrix, np.ndarray):
+            return super().measure_rows(points)
+        # A stack of products with one point each. A single product with all the points would round
+        # differently from the user's own check, A @ x.
+        c_values: Array = np.matmul(self.matrix, points[:, :, None])[:, :, 0]
+        self.note_call(c_values.shape[1], len(points))
+        return c_values
 
     def jacobian(self, point: Array, size: int) -> Any:
         return _as_matrix(self.matrix)

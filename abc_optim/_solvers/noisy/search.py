@@ -19,7 +19,7 @@ from .seam import PythonSearch
 from .surface_search import SurfaceSearch
 
 _HISTORY_SPACING = 1.01  # as in History
-# Fitted.
+# Fitted on benchmarks/noisy_problems.py.
 _PATIENCE = 500  # results for each variable
 _RACE_SHARE = 0.4  # replicates for each other proposal, where the race decides
 _SIGNIFICANCE = 2.5, 1.0  # with real variables, and with none, where a surface may mean little

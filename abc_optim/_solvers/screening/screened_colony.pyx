@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from libc.math cimport INFINITY
+
 from ..._core.ranking cimport Score
 from ..._core.search cimport PROPOSED, SearchWrapper, Ticket, pop_route, push_route
 from ..colony.colony cimport Move, Phase, Selection, Sources
@@ -11,7 +13,10 @@ from ..colony.colony import Employed, Onlookers
 include "broad_move.pxi"
 
 
+cdef double NEARER = 0.99  # of the least violation so far
+
 cdef enum:
+    MOST_REFUSED = 20
     N_MOVES = 256  # fitted on benchmarks/tuning_tasks.py; it is here since it sizes a C array
     NO_GENERATION = -1  # makes a ticket stale, so its result is not compared with a source
 
@@ -27,10 +32,12 @@ cdef class ScreenedColony(SearchWrapper):
         Sources sources
         object surrogate
         bint elitist
+        long long n_refused     # by the constraints, in a row and without coming nearer to them
+        double least_violation
 
     def __init__(self, colony, surrogate, bint elitist):
         self.inner, self.sources = colony, colony.sources
-        self.surrogate, self.elitist = surrogate, elitist
+        self.surrogate, self.elitist, self.least_violation = surrogate, elitist, INFINITY
 
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
         cdef int signal = self.inner.propose(position, ticket, force)
@@ -43,7 +50,8 @@ cdef class ScreenedColony(SearchWrapper):
     cdef int screen(self, position, Ticket* ticket) except -1:
         cdef Ticket[N_MOVES] tickets
         phase = (<object>self.inner).phases[ticket.phase] if ticket.phase >= 0 else None
-        if isinstance(phase, Employed):
+        # A refused point costs almost nothing, so a long run of them is not worth the model's time.
+        if isinstance(phase, Employed) and self.n_refused < MOST_REFUSED:
             index, position[:] = self.surrogate.choose(self.draw_moves(phase, ticket, tickets))
             if index is None or self.elitist:
                 ticket.generation = NO_GENERATION
@@ -90,6 +98,11 @@ cdef class ScreenedColony(SearchWrapper):
 
     cdef int add_result(self, const double* position, Score score, outcome) except -1:
         copy = np.array(<double[:self.sources.dim]><double*>position)
+        is_refused = score.violation > 0 and score.value == INFINITY
+        is_nearer = score.violation < NEARER * self.least_violation
+        self.n_refused = self.n_refused + 1 if is_refused and not is_nearer else 0
+        if is_nearer:
+            self.least_violation = score.violation
         self.surrogate.learn(copy, score.value, score.violation)
         if outcome is not None and "stderr" in outcome.outputs:
             self.surrogate.set_latest_error(outcome.outputs["stderr"])
