@@ -167,8 +167,8 @@ def abc_minimize(
         A file that records every finished evaluation. The same call again resumes from it, and
         a larger budget continues the run. See docs/checkpoints.md and `read_checkpoint`.
     on_error : {"raise", "skip"}, default "raise"
-        With ``"skip"``, a point at which `func` or a constraint raises, times out or kills its
-        worker counts as failed, and one warning at the end says how many did.
+        With ``"skip"``, a point at which `func` or a constraint raises, times out, or crashes
+        or exits on a worker counts as failed, and one warning at the end says how many did.
     rng, seed : int, numpy.random.Generator or numpy.random.RandomState, optional
         Two names for the source of randomness. The default is NumPy's global state.
     surrogate : bool, default False
@@ -289,7 +289,7 @@ def prepare_run(
     run = Run(schedule, limits, observer, disp)
     polisher = choose_polisher(problem, schedule.batch_size) if polishes else None
     if callable(polish):
-        polisher = UserPolish(polish, constraints, evaluator, engine, workers, pool)
+        polisher = UserPolish(polish, constraints, evaluator, run, workers, pool)
     if polisher and len(movable_variables(box)):
         counts_cycles = not isinstance(given.maxiter, Generations)
         run.stages.append(

@@ -25,4 +25,5 @@ cdef class Stateful:
 
 
 cdef _detached(value):
-    return np.asarray(value) if PyObject_CheckBuffer(value) else value
+    is_view = PyObject_CheckBuffer(value) and not isinstance(value, bytes)
+    return np.asarray(value) if is_view else value

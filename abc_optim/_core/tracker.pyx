@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, NAN, isnan
 from libc.string cimport memcpy
 
 from .ranking cimport is_better
-from .search cimport PROPOSED, Signal, Ticket
+from .search cimport PROPOSED, Signal
 
 cnp.import_array()
 

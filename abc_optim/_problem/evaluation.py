@@ -160,8 +160,14 @@ class Evaluator:
                     self._fail(outcome, error)
             return
         outputs = self.problem.outputs
-        returned, tables = split_outputs(returned, outputs, len(outcomes))
-        for outcome, value in zip(outcomes, _as_values(returned, len(outcomes)), strict=True):
+        try:
+            returned, tables = split_outputs(returned, outputs, len(outcomes))
+            values = _as_values(returned, len(outcomes))
+        except Exception as error:
+            for outcome in outcomes:
+                outcome.failure = Failure(error, is_fatal=True)
+            return
+        for outcome, value in zip(outcomes, values, strict=True):
             outcome.value = value
         for output, table in zip(outputs, tables, strict=True):
             for row, outcome in enumerate(outcomes):

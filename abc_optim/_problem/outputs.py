@@ -84,7 +84,7 @@ def split_outputs(
         return returned, ()
     is_listed = isinstance(returned, tuple | list)
     parts = returned if is_listed else [returned]
-    if returned is not None and len(parts) and all(map(_is_undefined, parts)):
+    if len(parts) and parts[0] is not None and all(map(_is_undefined, parts)):
         value = check_array("value", parts[0], "numbers").max(initial=math.inf)  # NaN, or else inf
         return np.full(n_points or (), value), [None] * len(outputs)
     try:

@@ -100,7 +100,10 @@ class AskTell:
 
     def tell(self, points: Array, values: Array, outputs: dict[str, Array]) -> None:
         engine = self._engine
-        self._has_violations |= "violations" in outputs
+        if "violations" in outputs and not self._has_violations:
+            self._has_violations = True
+            if not (best := self._tracker.incumbent()).value < math.inf:
+                self._tracker.best_score = {"value": best.value, "violation": math.inf}
         for row, point in enumerate(points):
             request = self._index.answer(point)
             if request is None and not engine.n_proposed:
@@ -110,7 +113,8 @@ class AskTell:
             outcome.value, outcome.called = values[row], True
             for name, table in outputs.items():
                 OUTPUTS[name]().add_to(outcome, table[row])
-            if math.isnan(outcome.value) and self._has_violations:  # it shows no feasibility
+            # A failure shows no feasibility, whether it comes before the first violations or after.
+            if self._has_violations and not (outcome.value < math.inf or "violations" in outputs):
                 outcome.violation = math.inf
             engine.tell(request or engine.add(point), outcome)
         while (oldest := engine.find_oldest()) and self._index.is_overdue(oldest):

@@ -222,7 +222,7 @@ cdef class Engine(Stateful):
         return request
 
     cdef answer_repeat(self, Request repeat, double value, double violation):
-        cdef Outcome outcome = Outcome.__new__(Outcome)  # quicker, and most proposals may be repeats
+        cdef Outcome outcome = Outcome.__new__(Outcome)  # quicker, as most proposals may be repeats
         outcome.point, outcome.value, outcome.violation = repeat.point, value, violation
         outcome.status, outcome.constraint_values, outcome.outputs = REPEATED, (), {}
         repeat.outcome, repeat.is_told = outcome, True

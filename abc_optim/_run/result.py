@@ -80,7 +80,8 @@ def make_result(findings: Findings, stop: Stop) -> OptimizeResult:
     success, message = stop in _SUCCESSES, MESSAGES[stop]
     if stop is Stop.EXHAUSTED and tracker.search.is_exhausted() and findings.problem.lattice:
         message = "Every point that meets the linear constraints was evaluated."
-    if violation > 0 and tracker.n_recorded:
+    has_only_failed = violation == math.inf and tracker.nfev and not math.isfinite(fun)
+    if violation > 0 and tracker.n_recorded and not has_only_failed:
         success = False
         if stop not in _CUT_SHORT:
             maxcv, stop = fields.get("maxcv", violation), Stop.INFEASIBLE

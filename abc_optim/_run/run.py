@@ -134,6 +134,10 @@ class Run:
             self.schedule.first.clear()
         return [request.outcome for request in requests if request.outcome]
 
+    def is_late(self) -> bool:
+        is_over = self._tracker.n_recorded and self.engine.elapsed() >= self.limits.maxtime
+        return bool(is_over) or self._dispatcher.is_out_of_time
+
     def _go_through_stages(self) -> Stop:
         whole, stop = self.limits, Stop.IN_PROGRESS
         while stop is Stop.IN_PROGRESS:
@@ -174,7 +178,7 @@ class Run:
         return at_cycle_end
 
     def _drain(self) -> None:
-        while self.schedule.is_busy and not self._is_late():
+        while self.schedule.is_busy and not self.is_late():
             self._advance(None)
 
     def _spent_budget(self) -> Stop | None:
@@ -184,11 +188,7 @@ class Run:
             return Stop.EXHAUSTED
         if not self._tracker.is_open():
             return Stop.MAXFEV
-        return Stop.MAXTIME if self._is_late() else None
-
-    def _is_late(self) -> bool:
-        is_over = self._tracker.n_recorded and self.engine.elapsed() >= self.limits.maxtime
-        return bool(is_over) or self._dispatcher.is_out_of_time
+        return Stop.MAXTIME if self.is_late() else None
 
     def _end_iteration(self, at_cycle_end: bool) -> Stop | None:
         """Count an iteration if one has ended, and say whether the search ends with it."""

@@ -195,3 +195,13 @@ def test_a_vectorized_simulation_may_fail_without_violations():
     failures = iter([np.nan])
     result = abc_minimize(func, [(-2, 2)] * 2, violations=True, vectorized=True, maxfev=300, rng=0)
     assert result.fun == pytest.approx(0.5, abs=1e-3)
+
+
+@pytest.mark.parametrize("failure", [np.nan, np.inf])
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_failure_shows_neither_feasibility_nor_a_violation(failure, order):
+    optimizer = ABCOptimizer([(0, 1)], rng=0)
+    for result in [([0.1], failure), ([0.2], 1, 0.5)][::order]:
+        optimizer.tell(*result)
+    assert (optimizer.result.fun, optimizer.result.maxcv) == (1, 0.5)
+    assert abc_minimize(lambda x: failure, [(0, 1)], violations=True, maxfev=9).status == 14

@@ -77,3 +77,17 @@ def test_scipys_methods_survive_a_skipped_failure(method, name):
     settings = {"constraints": limit, "polish": polish, "on_error": "skip", "maxiter": 20, "rng": 0}
     with pytest.warns(RuntimeWarning, match="counted as failed"):
         assert abc_minimize(bowl, [(-2, 2)] * 2, **settings).fun < 0.6
+
+
+def test_skipping_errors_changes_no_count():
+    settings = {"polish": minimize, "maxiter": 3, "rng": 0}
+    runs = [abc_minimize(bowl, [(-2, 2)] * 3, on_error=e, **settings) for e in ("raise", "skip")]
+    np.testing.assert_equal(*map(dict, runs))
+
+
+def test_maxtime_covers_complex_steps():
+    def polish(func, x0, **_):
+        while True:
+            func(x0 + 1e-20j)
+
+    assert abc_minimize(bowl, [(-2, 2)] * 2, polish=polish, maxtime=0.1, rng=0).status == 3

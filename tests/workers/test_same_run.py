@@ -9,12 +9,21 @@ import zlib
 
 import numpy as np
 import pytest
-from scipy.optimize import LinearConstraint, NonlinearConstraint
+from scipy.optimize import LinearConstraint, NonlinearConstraint, OptimizeResult
 from search_probe import rows, tune
 
 from abc_optim import METHODS, abc_minimize, read_checkpoint
 
 SEEDS = [*range(6), *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(6, 60))]
+
+
+def own_polish(func, x0, bounds, constraints):
+    """Tries a few steps, and calls the constraints as SciPy's local methods do."""
+    for step in 0.1 * np.eye(len(x0)):
+        func(x0 + step)
+        for each in constraints if isinstance(constraints, list | tuple) else [constraints]:
+            getattr(each, "fun", np.sum)(x0 - step)
+    return OptimizeResult(x=x0)
 
 
 def draw_problem(seed, guard=lambda x: None):
@@ -43,7 +52,7 @@ def draw_problem(seed, guard=lambda x: None):
         "violations": violations,
         "integrality": choose([None, None, [True, False, False], True]),
         "noisy": noisy,
-        "polish": choose([True, True, False]),
+        "polish": choose([True, True, False] + [own_polish] * (not noisy)),
         "maxfev": choose([30, 90, 200]),
         "rng": seed,
     }

@@ -96,8 +96,8 @@ class Polish(Stage):
     def warn(self) -> None:
         if isinstance(self._polisher, UserPolish) and not seems_exact(self._tracker):
             warnings.warn(
-                "The function given as polish did not finish this run, because the objective is "
-                "noisy and a local search would follow the noise. Leave polish out.",
+                "The function given as polish did not finish this run. With noisy=True it runs "
+                "only if the objective proves exact, since a local search would follow the noise.",
                 stacklevel=4,
             )
 
@@ -151,7 +151,9 @@ class Polish(Stage):
             self._gradient = best.value, gradient
 
     def _evaluate(self, points: Array, purpose: Purpose) -> list[Outcome]:
-        best = self._engine.best
+        best, problem = self._engine.best, self._engine.problem
+        if not (problem.constraints or problem.outputs):  # the compiled loop keeps no outcome
+            best = Outcome(*self._tracker.incumbent(), called=True)
         is_known = best and best.called and np.array_equal(points, best.point[None])
         if best and is_known and purpose is Purpose.PROBE:
             return [best]  # a polisher begins by asking for the point that it was given

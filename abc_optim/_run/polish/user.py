@@ -19,8 +19,7 @@ from ..._problem.failure import Failure
 from ..._workers import Workers, choose_workers
 from ..._workers.base import Serial
 from ..cache import point_key
-from ..engine import Engine
-from ..run import BudgetSpentError, ObjectiveStopError
+from ..run import BudgetSpentError, ObjectiveStopError, Run
 from .descent import Evaluate
 
 
@@ -74,12 +73,12 @@ class UserPolish:
         minimize: Callable[..., Any],
         constraints: Any,
         evaluator: Evaluator,
-        engine: Engine,
+        run: Run,
         workers: object,
         pool: Workers,
     ) -> None:
         self._minimize, self._constraints, self._evaluator = minimize, constraints, evaluator
-        self._engine, self._workers, self._pool = engine, workers, pool
+        self._run, self._workers, self._pool = run, workers, pool
 
     def __call__(self, tracker: Tracker, evaluate: Evaluate) -> Array | None:
         box, self._start = tracker.box, tracker.incumbent().point
@@ -96,7 +95,7 @@ class UserPolish:
                 feasible.add(point_key(outcome.point))
             return np.float64(outcome.value)
 
-        found = self._run(func)
+        found = self._minimize_guarded(func)
         if not isinstance(found, OptimizeResult):
             raise ValueError(
                 "The result from a user defined polishing function should return an "
@@ -108,10 +107,10 @@ class UserPolish:
         gradient = found.get("grad", found.get("jac"))  # trust-constr's jac is the constraints'
         return None if gradient is None else np.asarray(gradient, dtype=float)
 
-    def _run(self, func: Callable[..., Any]) -> object:
+    def _minimize_guarded(self, func: Callable[..., Any]) -> object:
         job = _DirectCalls(self._evaluator, {_OBJECTIVE: self._evaluator.func})
         constraints = self._guard_constraints(job)
-        pool, n_failed = self._pool, self._engine.n_failed
+        pool, self._has_given_nan = self._pool, False
         stays = pool.is_in_process or not pool.takes_single_points
         self._callers = (
             Serial(job, pool.timeout) if stays else choose_workers(self._workers, job, pool.timeout)
@@ -120,7 +119,7 @@ class UserPolish:
         try:
             return self._minimize(func, self._start.copy(), bounds=bounds, constraints=constraints)
         except ValueError:
-            if self._engine.n_failed > n_failed:  # it cannot take the NaN of a skipped failure
+            if self._has_given_nan:  # which trust-constr, for one, cannot take
                 raise BudgetSpentError from None
             raise
         finally:
@@ -170,12 +169,15 @@ class UserPolish:
         """Return the function's result; after a skipped failure `undefined`, or else end polish."""
         self._callers.submit([request := Request(call)])
         while not request.outcome:
+            if self._run.is_late():
+                raise BudgetSpentError
             self._callers.wait()
         if not (failure := request.outcome.failure):
             return request.outcome.detail
         if failure.is_fatal:
             raise ObjectiveStopError if isinstance(failure.error, StopIteration) else failure.error
-        self._engine.count(request.outcome)
+        self._run.engine.count(request.outcome)
         if undefined is None:
             raise BudgetSpentError
+        self._has_given_nan = True
         return undefined
