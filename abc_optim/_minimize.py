@@ -19,7 +19,6 @@ from ._core.types import Seed
 from ._method.build import build_search
 from ._method.method import Method
 from ._method.plan import make_plan
-from ._problem.bounds import parse_bounds, read_guess
 from ._problem.constraints.parsing import list_constraints
 from ._problem.constraints.projection import movable_variables
 from ._problem.evaluation import Evaluator
@@ -38,6 +37,7 @@ from ._run.replay import Replay
 from ._run.result import Findings, Stop, make_result
 from ._run.run import Run
 from ._run.schedule import choose_schedule
+from ._space.bounds import parse_bounds, read_guess
 from ._workers import check_timeout, choose_workers, is_serial
 
 _NEEDS_SINGLE_POINTS = (

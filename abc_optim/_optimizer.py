@@ -18,12 +18,12 @@ from ._core.types import Array, Seed
 from ._legacy.optimizer import read_first_pickle
 from ._method.method import Method
 from ._method.plan import MAX_NUMBERS, make_plan
-from ._problem.bounds import parse_bounds
 from ._problem.constraints.parsing import list_constraints
 from ._problem.problem import make_problem
 from ._run.campaign import Campaign
 from ._run.exact_state import freeze, release_digest, thaw
 from ._run.told import read_outputs, read_points, read_rows, read_values
+from ._space.bounds import parse_bounds
 
 _PICKLE_FORMAT = 1
 _NUMBERS_PER_REQUEST = 20  # besides its point

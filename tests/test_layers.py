@@ -16,6 +16,7 @@ SOLVERS = [
 ]
 LAYERS = [
     ["_core", "_digest"],
+    ["_space"],
     ["_problem", "_models"],
     [*SOLVERS, "_solvers", "_workers"],
     ["_auto"],

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.box import Box
 from .._core.ranking import outranks
 from .._core.types import Array
-from .._problem.bounds import extent_around
+from .._space.bounds import extent_around
 from .scheduler import Incumbent
 
 # Derived from the precision of a double.

@@ -11,7 +11,7 @@ class Purpose(IntEnum):
 
     SEARCH = 0  # moved onto the equalities; the objective is called if it is then feasible
     PROBE = 1  # for polish: taken as it is, and the objective is called even if it is infeasible
-    REPAIR = 2  # for polish: as SEARCH, but moved onto the inequalities too
+    REPAIR = 2  # for polish and fresh values: as SEARCH, but moved onto the inequalities too
     MEASURE = 3  # for polish: taken as it is, and only the constraints are called
 
 

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from .._core.box import Box
 from .._core.checks import check_choice, check_count, check_flag
 from .._core.types import Array
-from .._problem.bounds import check_point
 from .._solvers.screening.encoding import BoxEncoding, Encoding
+from .._space.bounds import check_point
 from .auto import Auto
 from .catalog import find_method
 from .initial import DESIGNS, draw_chaotic_opposites, draw_design, read_population

@@ -9,7 +9,7 @@ cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.math cimport isnan, rint
 
-from .._problem.bounds import count_points
+from .._space.bounds import count_points
 
 cnp.import_array()
 

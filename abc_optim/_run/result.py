@@ -12,8 +12,8 @@ from scipy.optimize import OptimizeResult
 from .._core.ranking import best_first
 from .._core.tracker import Tracker
 from .._core.types import Array
-from .._problem.bounds import extent_around
 from .._problem.problem import Problem
+from .._space.bounds import extent_around
 
 
 class Stop(IntEnum):

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._core.box import Box
 from .._core.checks import check_array
 from .._core.types import Array
-from .._problem.bounds import check_point
+from .._space.bounds import check_point
 
 
 def read_values(values: ArrayLike) -> Array:

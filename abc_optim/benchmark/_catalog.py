@@ -6,7 +6,7 @@ from scipy.optimize import Bounds
 
 from .._core.checks import check_choice, check_count, check_flag, draw_seed
 from .._core.types import Array, Seed
-from .._problem.bounds import parse_bounds
+from .._space.bounds import parse_bounds
 from ._cec2005 import CEC2005, define_cec2005
 from ._classic import CLASSIC, define_classic
 from ._landscapes import Moved

@@ -13,7 +13,7 @@ from .._core.checks import check_real, draw_seed
 from .._core.objective import CompiledObjective, Objective, PythonObjective
 from .._core.public import pickled_as
 from .._core.types import Array, Seed
-from .._problem.bounds import check_point, parse_bounds
+from .._space.bounds import check_point, parse_bounds
 from ._landscapes import Landscape, to_capsule
 
 

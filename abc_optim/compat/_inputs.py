@@ -13,7 +13,7 @@ from .._core.box import Box
 from .._core.checks import check_count, check_real
 from .._core.types import Array
 from .._method.initial import DESIGNS
-from .._problem.bounds import list_pairs, parse_bounds, read_guess
+from .._space.bounds import list_pairs, parse_bounds, read_guess
 
 
 def read_box(bounds: Any, integrality: Any) -> Box:

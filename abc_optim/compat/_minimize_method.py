@@ -11,8 +11,8 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 
 from .._core.checks import check_array, suggest
 from .._minimize import abc_minimize
-from .._problem.bounds import parse_bounds
 from .._run.callback import takes_result
+from .._space.bounds import parse_bounds
 
 
 def minimize_method(

@@ -15,8 +15,6 @@ __all__ = ["BaseSearchCV", "Interval", "StrOptions"]
 
 VERSION = parse_version(sklearn.__version__).release
 BASE_CONSTRAINTS: dict[str, Any] = BaseSearchCV._parameter_constraints
-# set_output and set_fit_request store these attributes on an estimator, and a clone keeps them.
-CLONED_ATTRIBUTES = "_sklearn_output_config", "_metadata_request"
 
 fit_and_score = _fit_and_score
 report_fit_failures = _warn_or_raise_about_fit_failures

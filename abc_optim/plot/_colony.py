@@ -15,8 +15,8 @@ from scipy.optimize import Bounds, OptimizeResult
 
 from .._core.checks import check_count, check_real
 from .._minimize import abc_minimize
-from .._problem.bounds import parse_bounds
 from .._problem.objective import make_objective
+from .._space.bounds import parse_bounds
 from ..benchmark._problem import Problem
 from ._axes import BEST_MARKER, as_label, axes_or_new
 

@@ -14,10 +14,10 @@ from abc_optim import ABCOptimizer
 from abc_optim._core.rng import Rng
 from abc_optim._core.search import Signal
 from abc_optim._core.tracker import Tracker
-from abc_optim._problem.bounds import parse_bounds
 from abc_optim._run.convergence import DEFAULT_TOL, StallRule
 from abc_optim._solvers.cma.cmaes import CMAES, FullCovariance
 from abc_optim._solvers.local.local_search import LocalSearch
+from abc_optim._space.bounds import parse_bounds
 
 
 def optimizer_for(dim, **settings):

@@ -18,8 +18,8 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 
+from abc_optim._space import dimensions
 from abc_optim.model_selection import lograndint
-from abc_optim.model_selection._space import dimensions
 from abc_optim.model_selection._space.space import SearchSpace
 
 

@@ -13,9 +13,9 @@ from searches import start_plan
 
 from abc_optim import METHODS, abc_minimize
 from abc_optim._method.plan import make_plan
-from abc_optim._problem.bounds import parse_bounds
 from abc_optim._problem.constraints.lattice import find_lattice
 from abc_optim._problem.constraints.parsing import parse_constraints
+from abc_optim._space.bounds import parse_bounds
 
 WEIGHTS = np.array([3, 7, 11, 19, 23, 41])
 KNAPSACK = {

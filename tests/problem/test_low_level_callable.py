@@ -15,9 +15,9 @@ from searches import start_plan
 from abc_optim import Method, abc_minimize
 from abc_optim._core.objective import CompiledObjective, count_widths
 from abc_optim._method.plan import make_plan
-from abc_optim._problem.bounds import parse_bounds
 from abc_optim._run.loop import run_immediate
 from abc_optim._run.schedule import Batches
+from abc_optim._space.bounds import parse_bounds
 from abc_optim.benchmark import get_problem
 
 DOUBLES = ctypes.POINTER(ctypes.c_double)

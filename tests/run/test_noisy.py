@@ -9,9 +9,9 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from abc_optim import ABCOptimizer, abc_minimize, read_checkpoint
-from abc_optim._problem.bounds import parse_bounds
 from abc_optim._solvers.noisy.region import Region
 from abc_optim._solvers.noisy.surface_search import SurfaceSearch
+from abc_optim._space.bounds import parse_bounds
 
 BOX = [(-5, 5)] * 2
 

@@ -12,7 +12,7 @@ from searches import start_plan
 from abc_optim import METHODS, abc_minimize
 from abc_optim._core.tracker import Proposal
 from abc_optim._method.plan import make_plan
-from abc_optim._problem.bounds import parse_bounds
+from abc_optim._space.bounds import parse_bounds
 
 limits = st.one_of(
     st.floats(-1e300, 1e300), st.floats(-10, 10), st.sampled_from([0.0, 1.0, 5e-324, 1e-10, 1e10])

@@ -6,8 +6,8 @@ import pytest
 from abc_optim._core.rng import Rng
 from abc_optim._core.search import Signal
 from abc_optim._core.tracker import Tracker
-from abc_optim._problem.bounds import parse_bounds
 from abc_optim._solvers.cma.cmaes import CMAES, DiagonalCovariance, FullCovariance
+from abc_optim._space.bounds import parse_bounds
 
 
 class PlainCMA:

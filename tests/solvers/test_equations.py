@@ -10,7 +10,7 @@ from searches import start_plan
 from abc_optim import METHODS
 from abc_optim._core.tracker import Proposal
 from abc_optim._method.plan import make_plan
-from abc_optim._problem.bounds import parse_bounds
+from abc_optim._space.bounds import parse_bounds
 
 SN, D, LOW, HIGH, LIMIT, C = 12, 4, -5.0, 6.0, 14, 1.5
 

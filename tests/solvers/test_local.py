@@ -7,9 +7,9 @@ import pytest
 
 from abc_optim._core.search import Signal
 from abc_optim._core.tracker import Tracker
-from abc_optim._problem.bounds import parse_bounds
 from abc_optim._solvers.local.noise import NoiseProbe
 from abc_optim._solvers.local.trust_region import TrustRegion
+from abc_optim._space.bounds import parse_bounds
 
 BOX = parse_bounds([(0, 1)] * 4)
 START = np.array([0.4, 0.5, 0.6, 0.7])

@@ -22,7 +22,7 @@ from abc_optim._method.plan import make_plan
 from abc_optim._models.acquisition import log_expected_improvement
 from abc_optim._models.gp import GaussianProcess
 from abc_optim._models.training_set import N_BEST, N_LATEST, TrainingSet
-from abc_optim._problem.bounds import parse_bounds
+from abc_optim._space.bounds import parse_bounds
 
 BOX = parse_bounds([(-5, 5)] * 3)
 

@@ -18,9 +18,9 @@ from sklearn.model_selection import cross_val_score
 
 from abc_optim import abc_minimize
 from abc_optim._core.request import Purpose, Request
-from abc_optim._problem.bounds import parse_bounds
 from abc_optim._problem.evaluation import Evaluator
 from abc_optim._problem.problem import Problem
+from abc_optim._space.bounds import parse_bounds
 from abc_optim._workers.dask import DaskWorkers
 
 BOUNDS = [(-2, 2)] * 3

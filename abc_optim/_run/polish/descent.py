@@ -11,10 +11,10 @@ from ..._core.search import Signal
 from ..._core.tracker import Tracker
 from ..._core.types import Array
 from ..._models.interpolation import Samples
-from ..._problem.bounds import extent_around
 from ..._problem.problem import Problem
 from ..._solvers.local.local_search import LocalSearch
 from ..._solvers.sqp.sqp import ModelSQP
+from ..._space.bounds import extent_around
 from ..engine import Engine
 
 _MOST_STEPS = 1000  # of about one evaluation for each variable

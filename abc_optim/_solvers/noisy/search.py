@@ -10,7 +10,7 @@ from ..._core.request import Outcome, Status
 from ..._core.search import Signal
 from ..._core.tracker import Proposal, Tracker
 from ..._core.types import Array
-from ..._problem.bounds import count_points
+from ..._space.bounds import count_points
 from .detection import NoiseDetector
 from .race import Race
 from .replicates import Estimate, make_sample

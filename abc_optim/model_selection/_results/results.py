@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..._core.checks import suggest
 from ..._core.types import Array
+from ..._space.values import is_number
 from .._space.space import SearchSpace
-from .._space.values import is_number
 
 _PREFIX = "mean_test_"
 _N_ANCHORS = 6  # the best finished candidates, from which the pruned ones are measured

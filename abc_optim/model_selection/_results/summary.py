@@ -10,8 +10,8 @@ from scipy import stats
 
 from ..._core.public import pickled_as
 from ..._core.types import Array
-from .._space.dimensions import Choices, Dimension
-from .._space.values import is_number
+from ..._space.dimensions import Choices, Dimension
+from ..._space.values import is_number
 from .importance import measure_importances
 from .results import Results
 

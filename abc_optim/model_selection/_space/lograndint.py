@@ -9,7 +9,7 @@ from scipy.stats import rv_discrete
 
 from ..._core.public import pickled_as
 from ..._core.types import Array
-from .values import is_number
+from ..._space.values import is_number
 
 _LARGEST = 2**53  # above this, a float cannot hold every whole number
 _N_BINS = 100_000  # for sums; the ends of a bin with several values differ by under 0.04%

@@ -8,8 +8,8 @@ from typing import Any
 from sklearn.base import clone
 
 from ..._core.signature import read_parameters
-from .dimensions import Choices
-from .distributions import holds_distribution
+from ..._space.dimensions import Choices
+from ..._space.distributions import holds_distribution
 from .space import Branch, Candidate, SearchSpace
 
 _MAX_OWNERS = 100  # choices for one step whose parameters are checked

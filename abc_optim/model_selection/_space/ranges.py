@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .foreign import write_range
+from ..._space.foreign import write_range
+from ..._space.values import is_number
 from .space import list_spaces
-from .values import is_number
 
 _IS_LOGARITHMIC = {"uniform": False, "log-uniform": True, "loguniform": True, "log": True}
 

@@ -14,9 +14,9 @@ import numpy as np
 from ..._core.box import Box
 from ..._core.types import Array
 from ..._method.initial import draw_design
-from .dimensions import Choices, Dimension, Quantiles, Sample
-from .distributions import read_dimension
-from .values import identity
+from ..._space.dimensions import Choices, Dimension, Quantiles, Sample
+from ..._space.distributions import read_dimension
+from ..._space.values import identity
 
 Branch: TypeAlias = dict[str, Dimension]
 

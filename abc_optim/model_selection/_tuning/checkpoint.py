@@ -13,10 +13,10 @@ from ..._checkpoint.marks import is_mark
 from ..._checkpoint.steps import Entry
 from ..._core.request import Outcome, Request, Status
 from ..._method.method import Method
+from ..._space.values import outline
 from .._fitting.folds import Folds, pack_folds, unpack_folds
 from .._fitting.trial import Trial
 from .._space.space import Candidate, SearchSpace
-from .._space.values import outline
 
 _KIND = "ABCSearchCV"
 

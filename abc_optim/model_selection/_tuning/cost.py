@@ -16,7 +16,7 @@ from collections import deque
 import numpy as np
 
 from ..._core.types import Array
-from .._space.dimensions import Dimension
+from ..._space.dimensions import Dimension
 from .._space.space import SearchSpace
 
 # These three were tuned on imitations of the development tasks of benchmarks/tuning_clock_tasks.py.

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._core.types import Array
+from .._core.types import Array
 from .values import identity, is_number, to_numbers
 
 # How a checkpoint names a value: a number stands for itself, and [i] for the i-th choice.

@@ -5,12 +5,14 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
-from ..._core.signature import read_parameters
-from ..._core.types import Array
-from ..._digest.portable import Parameters
-from .._sklearn import CLONED_ATTRIBUTES
+from .._core.signature import read_parameters
+from .._core.types import Array
+from .._digest.portable import Parameters
+
+# Private attributes of an estimator that scikit-learn's clone keeps besides its parameters.
+_CLONED_ATTRIBUTES = "_sklearn_output_config", "_metadata_request"
+_USUAL_CLONE = "BaseEstimator.__sklearn_clone__"  # by name, so as not to import scikit-learn
 
 
 def is_number(value: Any) -> bool:
@@ -74,9 +76,9 @@ def outline(value: Any) -> Any:
 
 def _is_set_by_its_parameters(value: object) -> bool:
     """Tell whether it is an estimator whose clone is unfitted. A FrozenEstimator's is not."""
-    usual = BaseEstimator.__sklearn_clone__
-    kind = type(value)
-    return hasattr(kind, "get_params") and getattr(kind, "__sklearn_clone__", usual) is usual
+    clone = getattr(type(value), "__sklearn_clone__", None)
+    is_usual = clone is None or getattr(clone, "__qualname__", "") == _USUAL_CLONE
+    return is_usual and hasattr(type(value), "get_params")
 
 
 def _settings(estimator: Any) -> dict[str, Any]:
@@ -87,7 +89,7 @@ def _settings(estimator: Any) -> dict[str, Any]:
         for name, value in estimator.get_params(deep=False).items()
         if name not in declared or identity(value) != identity(declared[name].default)
     }
-    for name in CLONED_ATTRIBUTES:
+    for name in _CLONED_ATTRIBUTES:
         if name in getattr(estimator, "__dict__", ()):
             settings[name] = str(getattr(estimator, name))
     return settings
