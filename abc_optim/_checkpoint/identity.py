@@ -30,7 +30,8 @@ class Identity:
     """The arguments that a call must share with a checkpoint in order to resume it.
 
     The header holds `settings` as JSON, and each of `values` as a digest. `first_release` has any
-    of those values that release 0.1.0 described in another way.
+    of those values that release 0.1.0 described in another way. `open` does not compare the keys
+    of the header that a caller has added to `may_differ`.
     """
 
     def __init__(
@@ -41,6 +42,7 @@ class Identity:
         first_release: Mapping[str, object] | None = None,
     ) -> None:
         self._values, self._method, self._first_release = values, method, first_release or {}
+        self.may_differ: set[str] = set()
         hashers = {name: Hasher(name) for name in [*values, "method"]}
         digests = {name: hashers[name].hexdigest(value) for name, value in values.items()}
         self._entries = {**settings, **digests, "method": _describe(method, hashers["method"])}
@@ -72,6 +74,19 @@ class Identity:
         matches = [other for other in others if self._was_recorded_in(other, kind)]
         return matches[0] if len(matches) == 1 else path
 
+    def entry(self, name: str) -> Any:
+        """Return what a new file's header would have under this key."""
+        return self._entries[name]
+
+    def differences(self, header: Mapping[str, Any]) -> set[str]:
+        """Return the keys in which a header describes another problem.
+
+        In a header without versions, what cannot be compared may well differ, so it is added.
+        """
+        entries, uncompared = self._reconcile(header)
+        keys = {name for name in entries if find_differences(header, {name: entries[name]})}
+        return keys if "versions" in header else keys.union(uncompared)
+
     def require(self, **settings: Any) -> None:
         self._entries |= settings
 
@@ -100,7 +115,7 @@ class Identity:
         """Tell whether a file with portable digests records this problem."""
         with suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
             header = read_journal(path, kind).header or {}
-            return "versions" in header and not find_differences(header, self._reconcile(header)[0])
+            return "versions" in header and not self.differences(header)
         return False
 
     def _reconcile(self, header: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
@@ -114,7 +129,7 @@ class Identity:
                 if is_accepted:
                     entries[name] = stored
                     uncompared += left_out
-        return entries, uncompared
+        return entries | {name: header.get(name) for name in self.may_differ}, uncompared
 
     def _compare_across_versions(
         self, name: str, header: Mapping[str, Any]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._core.types import Array
-from .values import identity, is_number, to_numbers
+from .values import identity, is_number, plain_number, to_numbers
 
 # How a checkpoint names a value: a number stands for itself, and [i] for the i-th choice.
 Code: TypeAlias = int | float | list[int]
@@ -103,13 +103,18 @@ class Choices:
             self._n_read += 1
         return self._indices.get(key)
 
+    def holds(self, value: Any) -> bool:
+        """Tell whether this very value is a choice. The value 1 is not, if the choice is 1.0."""
+        index = self.find(value)
+        return index is not None and identity(self.given[index]) == identity(value)
+
     def own(self, value: Any) -> Any:
         """Return the choice that equals this value, or the value itself if none does."""
         return value if (index := self.find(value)) is None else self.given[index]
 
     def encode(self, value: Any) -> Code:
         if is_number(value) and not isinstance(value, np.longdouble):
-            return _plain(value)
+            return plain_number(value)
         self.find(value)
         return [self._indices[identity(value)]]
 
@@ -162,6 +167,12 @@ class Sample(Choices):
             self._draw(len(self.given))
         return is_varied
 
+    def holds(self, value: Any) -> bool:
+        """Tell whether it was drawn, or is a real number between draws that never repeat."""
+        is_continuous = len(self.numbers) == _N_DRAWS and (self.numbers % 1).any()
+        is_between = is_continuous and is_number(value) and 0 < self.quantile_of(value) < 1
+        return bool(is_between) or super().holds(value)
+
     def decode(self, code: Code) -> Any:
         if isinstance(code, list):
             self._draw(max(code[0] + 1 - len(self.given), 0))
@@ -189,8 +200,10 @@ class Quantiles:
         value_at: Callable[[float], float],
         quantile_of: Callable[[float], float],
         signature: Any,
+        has_number: Callable[[Any], bool],
     ) -> None:
         self.value_at, self.quantile_of, self.signature = value_at, quantile_of, signature
+        self._has_number = has_number
 
     def features(self, fractions: Array) -> Array:
         return fractions[:, np.newaxis]
@@ -198,11 +211,14 @@ class Quantiles:
     def locate(self, value: Any) -> float | None:
         return float(self.quantile_of(value)) if is_number(value) else None
 
+    def holds(self, value: Any) -> bool:
+        return is_number(value) and self._has_number(value)
+
     def own(self, value: Any) -> Any:
         return value
 
     def encode(self, value: Any) -> Code:
-        return _plain(value)
+        return plain_number(value)
 
     def decode(self, code: Code) -> Any:
         return code
@@ -223,7 +239,3 @@ def _are_counts(numbers: Array, widths: Array) -> bool:
     if not (0 <= numbers[0] < numbers[-1] < 2**53 and not (numbers[:2] % 1).any()):
         return False
     return not np.ptp(np.diff(numbers)) and np.allclose([widths.min(), widths.max()], widths[0])
-
-
-def _plain(number: Any) -> int | float:
-    return int(number) if isinstance(number, int | np.integer) else float(number)

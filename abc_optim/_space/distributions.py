@@ -114,7 +114,11 @@ def _by_quantiles(given: Any, kind: type[float], tail: float) -> Quantiles:
     def value_at(share: float) -> float:
         return kind(given.ppf(min(max(share, tail), 1 - tail)))
 
-    return Quantiles(value_at, given.cdf, _signature(given))
+    def has_number(number: float) -> bool:
+        low, high = given.support()
+        return isinstance(number, int | kind) and bool(low <= number <= high)
+
+    return Quantiles(value_at, given.cdf, _signature(given), has_number)
 
 
 def _signature(given: Any) -> list[str]:
@@ -180,4 +184,5 @@ def _by_index(given: range) -> Quantiles:
         lambda share: ascending[min(int(share * (last + 1)), last)],
         lambda value: (value - ascending.start) / (ascending.stop - ascending.start),
         (ascending.start, ascending.stop, ascending.step),
+        lambda value: isinstance(value, int) and value in ascending,
     )

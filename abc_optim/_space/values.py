@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core.signature import read_parameters
 from .._core.types import Array
+from .._digest.fingerprint import fingerprint
 from .._digest.portable import Parameters
 
 # Private attributes of an estimator that scikit-learn's clone keeps besides its parameters.
@@ -72,6 +73,17 @@ def outline(value: Any) -> Any:
     if isinstance(value, np.random.RandomState | np.random.Generator):
         return "random"  # its state moves on with every fit
     return value
+
+
+def describe_value(value: Any) -> int | float | str:
+    """Return a number as JSON can hold it, and a digest of anything else."""
+    if not is_number(value) or isinstance(value, np.longdouble):
+        return fingerprint(outline(value))
+    return plain_number(value)
+
+
+def plain_number(number: Any) -> int | float:
+    return int(number) if isinstance(number, int | np.integer) else float(number)
 
 
 def _is_set_by_its_parameters(value: object) -> bool:

@@ -98,8 +98,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         End in the same way once so many candidates in a row have not improved the best score.
     checkpoint : str or os.PathLike, optional
         A file that records each finished candidate. Fitting again resumes from it, on the same
-        folds, and a larger `n_iter` extends it. In a directory, each distinct search keeps a
-        file of its own.
+        folds, and a larger `n_iter` extends it. After a change of ranges or choices, the earlier
+        results guide `n_iter` new candidates. In a directory, each distinct search keeps a file.
     scoring : str, callable, list, tuple or dict, optional
         The metric or metrics; by default, the estimator's ``score``. Of several, the one that
         `refit` names steers the search, or else the first.
@@ -345,11 +345,18 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
                 self.checkpoint, identity, space, initial, seed, folds, self.refit
             )
             resources.enter_context(record.journal)
+            record.copy_relatives()
             seed, folds = record.seed, record.folds
 
-        recorded = record.read() if record else ()
+        recorded = record.read(self.n_iter) if record else ()
         proposer = Proposer(
-            space, plan, seed, initial=initial, n_iter=self.n_iter, recorded=recorded
+            space,
+            plan,
+            seed,
+            initial=initial,
+            n_iter=self.n_iter,
+            recorded=recorded,
+            inheritance=record.inheritance if record else None,
         )
         total = proposer.total if self.n_iter else None
         n_fits = total and total * len(folds)

@@ -110,7 +110,7 @@ def test_every_kind_of_value_and_result_comes_back(path):
     ("change", "named"),
     [
         ({"estimator": Probe(other=1)}, "estimator"),
-        ({"space": {**PLANE, "b": uniform(0, 1.001)}}, "param_distributions"),
+        ({"space": {"a": PLANE["a"]}}, "param_distributions"),
         ({"space": {**PLANE, "other": [1]}}, "param_distributions"),
         ({"cv": 3}, "cv"),
         ({"scoring": lambda probe, X: 0}, "scoring"),

@@ -276,8 +276,9 @@ def test_own_draws_share_a_checkpoint_with_the_formulas_only_if_they_follow_them
     first = rows(tune({"other": stats.uniform(0, 100)}, checkpoint=tmp_path / "a"))
     assert rows(tune({"other": Faithful(a=0, b=1)(0, 100)}, checkpoint=tmp_path / "a")) == first
     assert not Probe.fits
-    with pytest.raises(ValueError, match="differs in param_distributions"):
-        tune({"other": Wrapper(stats.uniform(0, 100))}, checkpoint=tmp_path / "a")
+    rounded = tune({"other": Wrapper(stats.uniform(0, 100))}, checkpoint=tmp_path / "a")
+    assert len(Probe.fits) == 2 * 16
+    assert not any(row in first for row in rows(rounded))
 
 
 @pytest.mark.parametrize("draw", [lambda rng: rng.rand(), lambda rng: str(rng.rand())])

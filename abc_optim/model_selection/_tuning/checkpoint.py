@@ -1,24 +1,22 @@
 """The checkpoint of ABCSearchCV: a journal of trials, as in docs/reference/formats.md."""
 
 import json
+import math
 import numbers
 import os
 from collections.abc import Mapping
-from itertools import filterfalse
 from typing import Any
 
 from ..._checkpoint.identity import Identity, stored_seed
 from ..._checkpoint.journal import Path
-from ..._checkpoint.marks import is_mark
 from ..._checkpoint.steps import Entry
 from ..._core.request import Outcome, Request, Status
 from ..._method.method import Method
-from ..._space.values import outline
+from ..._space.values import describe_value, outline
 from .._fitting.folds import Folds, pack_folds, unpack_folds
-from .._fitting.trial import Trial
+from .._fitting.trial import Trial, mean_of
 from .._space.space import Candidate, SearchSpace
-
-_KIND = "ABCSearchCV"
+from .inheritance import KIND, RANGES, Inheritance, Translator, find_relatives, list_files, parse
 
 
 def describe_search(
@@ -48,7 +46,10 @@ def describe_search(
 
 
 class SearchCheckpoint:
-    """An open checkpoint. One that already exists brings its own `seed` and `folds`."""
+    """An open checkpoint. One that already exists brings its own `seed` and `folds`.
+
+    It may hold trials that were chosen from other ranges. `read` notes those in `inheritance`.
+    """
 
     def __init__(
         self,
@@ -62,27 +63,66 @@ class SearchCheckpoint:
     ) -> None:
         self._space, self._initial = space, initial
         self._metric = refit if isinstance(refit, str) else None  # that steers; None is the first
-        defaults = {"seed": f"{seed:032x}", "folds": pack_folds(folds)}
-        self.journal = identity.open(_find_file(path, identity), _KIND, defaults, stacklevel=5)
+        names = sorted({name for branch in space.branches for name in branch})
+        path, others = _find_files(path, identity)
+        relatives = [each for each in find_relatives(others, identity) if each.names == names]
+        packed = relatives[0].header["folds"] if relatives else pack_folds(folds)
+        _allow_other_ranges(path, identity, names)
+        defaults = {"seed": f"{seed:032x}", "folds": packed, "parameters": names}
+        self.journal = identity.open(path, KIND, defaults, stacklevel=5)
         self.seed = stored_seed(self.journal)
         self.folds = unpack_folds(self.journal.header["folds"])
 
-    def read(self) -> list[Entry]:
+        header, self._trials = parse(self.journal.header, self.journal.records)
+        # After an upgrade, the header may have another digest for the same ranges.
+        self._ranges = identity.entry(RANGES) if identity.may_differ else header[RANGES]
+        self._relatives = [each for each in relatives if each.header["folds"] == header["folds"]]
+
+    def copy_relatives(self) -> None:
+        """Copy in what searches with other ranges have recorded in the same directory."""
+        found = (each for file in self._relatives for each in file.trials if "setting" in each)
+        new = {json.dumps(each): each for each in found}
+        for each in self._trials if new else ():
+            new.pop(json.dumps(each), None)
+        if new:
+            self.journal.append(*map(str.encode, new))
+            self._trials += new.values()
+
+    def read(self, n_iter: int | None) -> list[Entry]:
         """Return the trials that earlier runs finished, each as the detail of an outcome.
 
-        Its status is PRUNED only if the metric that steers this search pruned it.
+        Its status is PRUNED only if the metric that steers this search pruned it. What other ranges
+        added after this search had its `n_iter` trials is left out, so that it ends as it did then.
         """
-        entries = {}
-        for stored in map(json.loads, filterfalse(is_mark, self.journal.records)):
+        entries: dict[Candidate, Entry] = {}
+        translator = Translator(self._space, self._initial)
+        inside, outside = self.inheritance = Inheritance([], {})
+        for stored in self._trials:
             is_pruned = stored.get("pruned_by", False) == self._metric
-            candidate = self._decode(stored)
-            outcome = Outcome(None, status=Status.PRUNED if is_pruned else Status.OK)
-            outcome.detail = Trial(candidate, stored["folds"])
-            entries[candidate] = Entry(candidate, outcome)
+            if is_own := stored["ranges"] == self._ranges:
+                candidate, is_inside = self._decode(stored), True
+            elif len(entries) - len(inside) < (n_iter or math.inf):
+                candidate, is_inside = translator.translate(stored["setting"])
+                is_pruned &= not outside  # the candidate that beat it may be ruled out now
+            else:
+                continue
+            trial, known = Trial(candidate, stored["folds"]), entries.get(candidate)
+            if not is_inside:
+                outside[candidate] = mean_of(
+                    Trial(candidate, [*trial.results]).scores(self._metric)
+                )
+            elif is_own or not known or known.outcome.detail.is_pruned:
+                outcome = Outcome(None, status=Status.PRUNED if is_pruned else Status.OK)
+                outcome.detail = trial
+                entries[candidate] = Entry(candidate, outcome)
+                if not (is_own or known):
+                    inside.append(candidate)
         return list(entries.values())
 
     def append(self, trial: Trial) -> None:
         entry = {**self._encode(trial.candidate), "folds": trial.folds}
+        setting = {name: describe_value(each) for name, each in trial.candidate.params.items()}
+        entry |= {"ranges": self._ranges, "setting": setting}
         if trial.is_pruned:
             entry["pruned_by"] = self._metric
         self.journal.append(json.dumps(entry).encode())
@@ -105,9 +145,28 @@ class SearchCheckpoint:
         return Candidate(params, entry["space"])
 
 
-def _find_file(path: Path, identity: Identity) -> str:
-    """In a directory, each distinct search has a file of its own."""
+def _allow_other_ranges(path: str, identity: Identity, names: list[str]) -> None:
+    """Let the file open if its search differs only in its ranges, and its trials can be read."""
+    for file in find_relatives([path], identity):
+        is_readable = all("setting" in stored for stored in file.trials)
+        if is_readable and file.names == names:
+            identity.may_differ.add(RANGES)
+        elif "parameters" in file.header:
+            identity.require(parameters=names)  # so that the refusal shows both lists
+        elif not is_readable:
+            raise ValueError(
+                f"The checkpoint {path!r} differs in {RANGES} and cannot take other ranges. An "
+                "earlier release wrote it, which recorded choices and initial_params only by their "
+                "places in a list. Repeat the original call, or choose another path."
+            )
+
+
+def _find_files(path: Path, identity: Identity) -> tuple[str, list[str]]:
+    """Return the search's file and, in a directory, those of the other searches."""
     path = os.path.expanduser(path)
     if path.endswith((os.sep, "/")):
         os.makedirs(path, exist_ok=True)
-    return identity.find_file(path, _KIND) if os.path.isdir(path) else path
+    if not os.path.isdir(path):
+        return path, []
+    own = identity.find_file(path, KIND)
+    return own, [each for each in list_files(path) if each != own]

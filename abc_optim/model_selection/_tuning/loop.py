@@ -175,6 +175,8 @@ class Tuning:
             if trial := attempt.trial:
                 self._rows.append((attempt.request, trial))
                 self._open.remove(attempt)
+                if attempt.row < self._proposer.n_inherited:
+                    self._watch.renew_patience()
                 self._watch.see(trial, mean_of(self._judge(trial)))
         if not self._window.is_ordered:
             self._tell(len(self._rows))

@@ -22,6 +22,7 @@ from ..._run.engine import Engine
 from ..._run.replay import Replay
 from .._space.space import Candidate, SearchSpace
 from .cost import CostModel
+from .inheritance import Inheritance
 
 _N_CHEAP_POINTS = 4  # fitted, with the constants of cost.py
 _N_REDRAWS = 200  # before the grid is walked for a candidate that is left
@@ -66,6 +67,7 @@ class Proposer:
         initial: list[Candidate],
         n_iter: int | None,
         recorded: Iterable[Entry] = (),
+        inheritance: Inheritance | None = None,
     ) -> None:
         self._space, self._initial = space, initial
         rng = np.random.default_rng([seed, 1])  # apart from the colony's stream
@@ -73,19 +75,26 @@ class Proposer:
         n_first = _N_CHEAP_POINTS if self._cost else max(N_FIRST_POINTS, plan.n_sources)
         design = space.draw_design(max(n_first, 2 * space.n_branches), rng)
         design = self._cost.cheapen(design) if self._cost else design
+        inherited, outside = inheritance or Inheritance([], {})
+        # A result from outside the space counts as one at the nearest position inside.
+        guides = [(at, outside[each]) for each in outside if (at := space.locate(each)) is not None]
+        design = design[: max(len(design) - len(inherited) - len(guides), 1)]
         problem = Problem(space.box)
         tracker, _, selector = build_search(
             problem, replace(plan, init=design, encoding=space), seed
         )
+        for position, score in guides:
+            tracker.adopt(position, -score, 0, None)
         assert selector is not None
         self._selector, selector.log_cost = selector, self._cost.log_cost if self._cost else None
-        self._cache, self._listed = _CandidateCache(space, rng), iter(initial)
+        self._cache, self._listed = _CandidateCache(space, rng), chain(inherited, initial)
         self.engine = Engine(problem, tracker, self._cache, Replay(recorded, attrgetter("key")))
-        self.n_design = len(initial) + len(design)
-        self._n_undrawn, self._n_sources_missing = len(design), plan.n_sources
+        self.n_inherited = len(inherited)
+        self.n_design = len({*inherited, *initial}) + len(design)
+        self._n_undrawn, self._n_sources_missing = len(design), plan.n_sources - len(guides)
         self._early: dict[Candidate, int] = {}  # the selector's numbers for those that it expects
 
-        n_iter = n_iter or sys.maxsize
+        n_iter = n_iter + len(inherited) if n_iter else sys.maxsize
         n_settings = self._count_settings() if space.size <= n_iter else math.inf
         self.covers_grid = n_settings <= n_iter
         self.total = self.n_guided = int(min(n_iter, n_settings))

@@ -34,6 +34,10 @@ class Watch:
         """Whether stopping must wait for a first score. It waits for one design at most."""
         return self._best == -math.inf and len(self._trials) < N_FIRST_POINTS
 
+    def renew_patience(self) -> None:
+        """Let neither the next candidate nor an earlier one count towards `n_iter_no_change`."""
+        self._n_unchanged = -1
+
     def see(self, trial: Trial, score: float) -> None:
         self._trials.append(trial)
         self._n_unchanged += 1
