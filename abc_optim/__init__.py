@@ -7,7 +7,18 @@ from ._legacy.modules import serve_old_modules
 
 __version__ = "0.2.0"
 
-__all__ = ["METHODS", "ABCOptimizer", "ABCSearchCV", "Method", "abc_minimize", "read_checkpoint"]
+__all__ = [
+    "METHODS",
+    "ABCOptimizer",
+    "ABCSearchCV",
+    "Categorical",
+    "Integer",
+    "Method",
+    "Permutation",
+    "Real",
+    "abc_minimize",
+    "read_checkpoint",
+]
 
 # Each name is loaded on first use, so that nobody waits for scikit-learn without needing it, and
 # a worker process, which needs none of them, does not wait for SciPy.
@@ -16,6 +27,7 @@ _HOMES = {
     "ABCOptimizer": "._optimizer",
     "ABCSearchCV": ".model_selection",
     "Method": "._method",
+    **dict.fromkeys(["Real", "Integer", "Categorical", "Permutation"], "._space.variables"),
     "abc_minimize": "._minimize",
     "read_checkpoint": "._checkpoint.records",
     # Only for pickles, which name these classes here so that their files may move.
@@ -32,6 +44,7 @@ if TYPE_CHECKING:
     from ._method.method import Method
     from ._minimize import abc_minimize
     from ._optimizer import ABCOptimizer
+    from ._space.variables import Categorical, Integer, Permutation, Real
     from .model_selection import ABCSearchCV
 else:
 

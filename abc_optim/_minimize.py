@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
 from ._checkpoint.evaluations import KIND, encode, read_steps
 from ._checkpoint.identity import describe_problem, open_journal, stored_seed
@@ -18,8 +18,8 @@ from ._core.checks import check_choice, check_flag, draw_seed
 from ._core.types import Seed
 from ._method.build import build_search
 from ._method.method import Method
-from ._method.plan import make_plan
-from ._problem.constraints.parsing import list_constraints
+from ._method.plan import make_plan, takes_huge_as_open
+from ._problem.constraints.decoding import on_points
 from ._problem.constraints.projection import movable_variables
 from ._problem.evaluation import Evaluator
 from ._problem.objective import parse_objective
@@ -31,13 +31,14 @@ from ._run.dispatch import Dispatcher
 from ._run.engine import Engine
 from ._run.fresh_values import FreshValues
 from ._run.limits import Generations, make_limits
+from ._run.open_ends import OpenEnds
 from ._run.polish.stage import Polish, choose_polisher
 from ._run.polish.user import UserPolish
 from ._run.replay import Replay
-from ._run.result import Findings, Stop, make_result
+from ._run.result import Findings, Stop, in_users_terms, make_result
 from ._run.run import Run
 from ._run.schedule import choose_schedule
-from ._space.bounds import parse_bounds, read_guess
+from ._space.reading import read_space
 from ._workers import check_timeout, choose_workers, is_serial
 
 _NEEDS_SINGLE_POINTS = (
@@ -48,14 +49,14 @@ _NEEDS_SINGLE_POINTS = (
 
 def abc_minimize(
     func: Callable[..., Any] | LowLevelCallable,
-    bounds: ArrayLike | Bounds,
+    bounds: Any,
     args: Any = (),
     *,
     method: str | Method = "auto",
     options: Mapping[str, Any] | None = None,
     n_sources: int | None = None,
     popsize: int | None = None,
-    x0: ArrayLike | None = None,
+    x0: ArrayLike | Mapping[str, Any] | None = None,
     init: str | ArrayLike = "latinhypercube",
     maxfev: float | None = None,
     maxiter: float | None = None,
@@ -95,9 +96,11 @@ def abc_minimize(
         inside the bounds. NaN and inf mark points where it is undefined. A `LowLevelCallable`
         has the signature ``double (int n, double *x)``, with ``void *user_data`` if it needs
         it, and is called without the GIL.
-    bounds : sequence of (low, high) pairs, or scipy.optimize.Bounds
-        Finite limits for each variable. ``low == high`` fixes a variable. There may be at most
-        5,000,000 variables.
+    bounds : sequence, dict or scipy.optimize.Bounds
+        A ``(low, high)`` pair for each variable, or else a `Real`, an `Integer`, a `Categorical`,
+        a `Permutation` or a SciPy distribution. None or inf leaves a side open, and ``low == high``
+        fixes a variable. With a dict, x is a dict with the same names wherever it appears, and a
+        bare number is fixed. See docs/variables.md. There may be at most 5,000,000 variables.
     args : tuple, optional
         Further arguments for `func`.
     method : str or Method, default "auto"
@@ -241,17 +244,23 @@ def prepare_run(
     _warn_of_unused(given)
     timeout, workers = check_timeout(given.timeout), given.workers
     vectorized, updating = _resolve_updating(given.updating, workers, given.vectorized, timeout)
-    box = parse_bounds(given.bounds, given.integrality)
-    constraints = list_constraints(given.constraints)
-    x0 = None if given.x0 is None else read_guess(given.x0, box)
+    is_compat = isinstance(given.maxiter, Generations)
+    opens_huge = takes_huge_as_open(given.method) and not is_compat
+    space, x0 = read_space(given.bounds, given.integrality, given.x0, opens_huge)
+    box, constraints = space.box, on_points(given.constraints, space)
     if given.violations is True and isinstance(given.func, LowLevelCallable):
         raise ValueError("A LowLevelCallable returns one number; drop violations=True.")
-    problem = make_problem(box, constraints, given.noisy, vectorized, outputs, given.violations)
+    problem = make_problem(space, constraints, given.noisy, vectorized, outputs, given.violations)
     func, args = parse_objective(given.func, given.args, box.n_variables, vectorized)
+    if isinstance(given.func, LowLevelCallable) and not space.is_plain:
+        raise ValueError(
+            "A LowLevelCallable takes floats, so it can have no names, steps or choices."
+        )
     skips_errors = check_choice("on_error", given.on_error, ["raise", "skip"]) == "skip"
-    evaluator = Evaluator(problem, func, args, skips_errors, vectorized)
+    evaluator = Evaluator(problem, space.decoding(func), args, skips_errors, vectorized)
     method, options, sizes = given.method, given.options, _pick(given, "n_sources", "popsize")
-    plan = make_plan(box, method, options, x0=x0, **_pick(given, "init", "surrogate"), **sizes)
+    init = given.init if isinstance(given.init, str) else space.encode_rows("init", given.init)
+    plan = make_plan(box, method, options, x0=x0, init=init, surrogate=given.surrogate, **sizes)
     limits = make_limits(
         box, **_pick(given, "maxfev", "maxiter", "maxtime", "target", "tol", "atol")
     )
@@ -274,7 +283,7 @@ def prepare_run(
             )
         except OSError as error:
             nothing = Findings(problem, build_search(problem, plan, run_seed).tracker, {})
-            vars(error)["result"] = make_result(nothing, Stop.FAILED)
+            vars(error)["result"] = in_users_terms(make_result(nothing, Stop.FAILED), space)
             raise
         run_seed = stored_seed(resources.enter_context(journal))
 
@@ -291,10 +300,11 @@ def prepare_run(
     if callable(polish):
         polisher = UserPolish(polish, constraints, evaluator, run, workers, pool)
     if polisher and len(movable_variables(box)):
-        counts_cycles = not isinstance(given.maxiter, Generations)
         run.stages.append(
-            Polish(run, polisher, polishes and plan.is_plain_colony and counts_cycles)
+            Polish(run, polisher, polishes and plan.is_plain_colony and not is_compat)
         )
+    if space.is_open is not None:
+        run.stages.append(OpenEnds(run))
     if problem.is_noisy:
         run.stages.append(FreshValues(run))
     return run

@@ -1,33 +1,36 @@
 """ABCOptimizer, the front end for objectives that are not Python functions."""
 
 import threading
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from copy import deepcopy
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
 from ._checkpoint.calls import KIND
 from ._checkpoint.identity import describe_problem, open_journal, stored_seed
-from ._checkpoint.journal import Path
+from ._checkpoint.journal import Path, find_differences, read_journal
 from ._core.checks import check_count, draw_seed
 from ._core.public import pickled_as
-from ._core.types import Array, Seed
+from ._core.types import Seed
 from ._legacy.optimizer import read_first_pickle
 from ._method.method import Method
-from ._method.plan import MAX_NUMBERS, make_plan
+from ._method.plan import MAX_NUMBERS, Plan, make_plan, takes_huge_as_open
+from ._problem.constraints.decoding import on_points
 from ._problem.constraints.parsing import list_constraints
-from ._problem.problem import make_problem
+from ._problem.problem import Problem, make_problem
 from ._run.campaign import Campaign
 from ._run.exact_state import freeze, release_digest, thaw
-from ._run.told import read_outputs, read_points, read_rows, read_values
-from ._space.bounds import parse_bounds
+from ._run.result import in_users_terms
+from ._run.told import align, read_outputs, read_points, read_rows, read_values
+from ._space.reading import read_description, read_space
+from ._space.space import Space
 
 _PICKLE_FORMAT = 1
 _NUMBERS_PER_REQUEST = 20  # besides its point
-_PLAN_SETTINGS = "method", "options", "n_sources", "surrogate", "x0", "init"
 
 
 @pickled_as("abc_optim")
@@ -40,8 +43,8 @@ class ABCOptimizer:
 
     Parameters
     ----------
-    bounds : sequence of (low, high) pairs, or scipy.optimize.Bounds
-        Finite limits for each variable.
+    bounds : sequence, dict or scipy.optimize.Bounds
+        The variables, as for `abc_minimize`.
     method, options, n_sources, popsize, x0, init, integrality, surrogate, rng, seed
         As for `abc_minimize`.
     constraints : LinearConstraint, NonlinearConstraint, Bounds, or a sequence of them
@@ -52,6 +55,7 @@ class ABCOptimizer:
     checkpoint : str or os.PathLike, optional
         A file that records every ask and tell. An optimizer with the same arguments goes on from
         it, pending points included. The file is locked until `close`, or the end of a ``with``.
+        The same variables may come with other ranges or choices, and the results are kept.
 
     Examples
     --------
@@ -66,13 +70,13 @@ class ABCOptimizer:
 
     def __init__(
         self,
-        bounds: ArrayLike | Bounds,
+        bounds: Any,
         *,
         method: str | Method = "auto",
         options: Mapping[str, Any] | None = None,
         n_sources: int | None = None,
         popsize: int | None = None,
-        x0: ArrayLike | None = None,
+        x0: ArrayLike | Mapping[str, Any] | None = None,
         init: str | ArrayLike = "latinhypercube",
         constraints: Any = (),
         integrality: ArrayLike | None = None,
@@ -82,29 +86,38 @@ class ABCOptimizer:
         rng: Seed = None,
         seed: Seed = None,
     ) -> None:
-        box, constraints = parse_bounds(bounds, integrality), list_constraints(constraints)
-        problem = make_problem(box, constraints, noisy)
-        sizes = {"n_sources": n_sources, "popsize": popsize}
-        plan = make_plan(box, method, options, init=init, x0=x0, surrogate=surrogate, **sizes)
-        self._settings: dict[str, Any] = {
-            "bounds": np.column_stack([box.lower, box.upper]),
-            "integrality": box.integrality,
-            "constraints": constraints,
-            "noisy": problem.is_noisy,
+        self._settings = {
+            "bounds": bounds,
+            "integrality": integrality,
+            "constraints": list_constraints(constraints),
+            "noisy": noisy,
             "method": method,
+            "options": options,
+            "n_sources": n_sources,
+            "popsize": popsize,
+            "surrogate": surrogate,
+            "x0": x0,
+            "init": init,
+        }
+        problem, plan = _read_settings(self._settings)
+        space, sizes = problem.space, {"n_sources": n_sources, "popsize": popsize}
+        self._settings |= {  # as plain data of our own, which a pickle can hold
+            "bounds": space.bounds,
+            "integrality": None if space.is_named else space.box.integrality,
             "options": {name: plan.options[name] for name in options or {}},
             "n_sources": plan.n_sources,
-            "surrogate": plan.surrogate,
-            "x0": plan.x0,
-            "init": init if isinstance(init, str) else np.array(init, dtype=float),
+            "popsize": None,
+            "x0": None if plan.x0 is None else space.decode(plan.x0),
+            "init": init if isinstance(init, str) else deepcopy(init),
         }
         run_seed, journal = draw_seed(rng, seed), None
         if checkpoint is not None:
             identity = describe_problem(problem, (), plan, method, options=options, **sizes)
+            identity.may_differ |= _changed_ranges(checkpoint, space)
             is_seeded = rng is not None or seed is not None
             journal = open_journal(checkpoint, KIND, identity, run_seed, is_seeded)
             run_seed = stored_seed(journal)
-        self._box, self._lock = box, threading.RLock()
+        self._space, self._lock = space, threading.RLock()
         self._campaign = Campaign(problem, plan, run_seed, journal)
         try:
             _ = self._campaign.search  # built now, so that its errors come from this call
@@ -119,15 +132,15 @@ class ABCOptimizer:
         ``success`` says whether that point is feasible and its value finite.
         """
         with self._lock:
-            return self._campaign.search.result()
+            return in_users_terms(self._campaign.search.result(), self._space)
 
     @property
-    def pending(self) -> Array:
-        """The points that were asked for and are still awaited, oldest first, one in each row."""
+    def pending(self) -> Any:
+        """The points that are still awaited, oldest first, in the form that `ask` gave them."""
         with self._lock:
-            return self._campaign.search.pending()
+            return self._space.decode_rows(self._campaign.search.pending())
 
-    def ask(self, n: int | None = None) -> Array:
+    def ask(self, n: int | None = None) -> Any:
         """Return points to evaluate, even while earlier ones are pending.
 
         Parameters
@@ -138,39 +151,40 @@ class ABCOptimizer:
 
         Returns
         -------
-        ndarray of shape (n, n_variables)
-            If all variables are integers, no point comes twice until every one has come,
-            unless the values are `noisy`.
+        ndarray of shape (n, n_variables), or list of dict
+            Dicts if the variables have names. If none is real, no point comes twice until every one
+            has come, unless the values are `noisy`.
         """
-        most = MAX_NUMBERS // (self._box.n_variables + _NUMBERS_PER_REQUEST)
+        most = MAX_NUMBERS // (self._space.box.n_variables + _NUMBERS_PER_REQUEST)
         if n is not None and (n := check_count("n", n, 1)) > most:
             raise ValueError(f"n is {n:,}, but at most {most:,} points fit in a batch.")
         with self._lock:
-            return self._campaign.ask(n)
+            return self._space.decode_rows(self._campaign.ask(n))
 
-    def tell(
-        self, points: ArrayLike, values: ArrayLike, violations: ArrayLike | None = None
-    ) -> None:
+    def tell(self, points: Any, values: ArrayLike, violations: ArrayLike | None = None) -> None:
         """Report results, in any order and any grouping. If one is refused, none is taken.
 
         Parameters
         ----------
         points : array_like of shape (k, n_variables), or one point
             Points from `ask`, which may have been rounded a little, or any others in the bounds.
+            With names: a dict, a list of dicts, or a DataFrame, which may have other columns too.
         values : array_like of shape (k,)
             Their values; NaN for an evaluation that failed.
         violations : array_like of shape (k,) or (k, M), optional
             How far each point is outside each of your constraints. Zero or less means that one
             holds. Feasible points rank first, and the others by their total violation.
         """
-        values = read_values(values)
-        outputs = read_outputs(len(values), violations=violations)
+        values = read_values(align(values, points))
+        outputs = read_outputs(len(values), violations=align(violations, points))
         with self._lock:
             campaign = self._campaign
-            rows = read_points(points, len(values), self._box, lambda x: campaign.search.awaits(x))
+            rows = read_points(
+                points, len(values), self._space, lambda x: campaign.search.awaits(x)
+            )
             campaign.tell(rows, values, outputs)
 
-    def withdraw(self, points: ArrayLike) -> None:
+    def withdraw(self, points: Any) -> None:
         """Take back results that were mistyped.
 
         Their points are pending again, if they were asked for, and can be told anew.
@@ -181,7 +195,7 @@ class ABCOptimizer:
             As they were told. At each, the latest result is withdrawn.
         """
         with self._lock:
-            self._campaign.withdraw(read_rows(points, self._box))
+            self._campaign.withdraw(read_rows(points, self._space))
 
     def close(self) -> None:
         """Flush and release the checkpoint, if there is one. `result` and `pending` still work."""
@@ -220,13 +234,9 @@ class ABCOptimizer:
                 f"This ABCOptimizer was pickled in format {state['format']}, and this release "
                 f"reads up to {_PICKLE_FORMAT}. Upgrade abc_optim."
             )
-        self._settings = settings = state["settings"]
-        self._box = box = parse_bounds(settings["bounds"], settings["integrality"])
-        problem = make_problem(box, settings["constraints"], settings.get("noisy"))
-        plan = make_plan(
-            box, **{name: settings[name] for name in _PLAN_SETTINGS if name in settings}
-        )
-        self._lock = threading.RLock()
+        self._settings = state["settings"]
+        problem, plan = _read_settings(self._settings)
+        self._space, self._lock = problem.space, threading.RLock()
         self._campaign = campaign = Campaign(problem, plan, state["seed"], None)
         # An older pickle has no log, and starts one. Copies, as joblib may load read-only arrays.
         snapshot, origin = deepcopy([state["progress"], state.get("origin", state["progress"])])
@@ -242,3 +252,27 @@ class ABCOptimizer:
             [method.employed, method.onlooker, method.retry] if isinstance(method, Method) else []
         )
         return [self._campaign.problem, *filter(callable, moves)]
+
+
+def _read_settings(settings: dict[str, Any]) -> tuple[Problem, Plan]:
+    """Check the arguments of a new optimizer or of a pickled one, which may lack some."""
+    method, init = settings["method"], settings.get("init", "latinhypercube")
+    space, x0 = read_space(
+        settings["bounds"], settings["integrality"], settings.get("x0"), takes_huge_as_open(method)
+    )
+    problem = make_problem(space, on_points(settings["constraints"], space), settings.get("noisy"))
+    init = init if isinstance(init, str) else space.encode_rows("init", init)
+    others: dict[str, Any] = {
+        name: settings.get(name) for name in ("n_sources", "popsize", "surrogate")
+    }
+    return problem, make_plan(space.box, method, settings["options"], x0=x0, init=init, **others)
+
+
+def _changed_ranges(checkpoint: Path, space: Space) -> set[str]:
+    """Return the entries in which a file may differ, if it has these variables in other ranges."""
+    with suppress(OSError, ValueError), warnings.catch_warnings(action="ignore"):
+        header = read_journal(checkpoint, KIND).header  # whose faults show when it is opened
+        if header and space.has_variables_of(read_description(header)):
+            is_same = not find_differences(header, space.describe())
+            return set() if is_same else {*space.describe(), "x0", "init"}
+    return set()

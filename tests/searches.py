@@ -2,7 +2,8 @@
 
 from abc_optim._method.build import build_search
 from abc_optim._problem.problem import make_problem
+from abc_optim._space.space import Space
 
 
 def start_plan(plan, seed, constraints=()):
-    return build_search(make_problem(plan.box, constraints, noisy=False), plan, seed).tracker
+    return build_search(make_problem(Space(plan.box), constraints, noisy=False), plan, seed).tracker

@@ -161,7 +161,6 @@ def describe_problem(
 
     `method` and `settings` are as the user gave them: defaults may change between releases.
     """
-    box = plan.box
     values = {
         "constraints": tuple((c.lower, c.upper, c.data()) for c in problem.constraints) or None,
         "args": args or None,
@@ -169,8 +168,7 @@ def describe_problem(
     }
     large = {name: value for name, value in values.items() if not isinstance(value, str | None)}
     entries = {
-        "bounds": np.column_stack([box.lower, box.upper]).tolist(),
-        "integrality": np.flatnonzero(box.integrality).tolist(),
+        **problem.space.describe(),
         **{name: value for name, value in values.items() if name not in large},
         "surrogate": plan.surrogate or None,
         "noisy": problem.is_noisy or None,

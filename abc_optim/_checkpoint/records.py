@@ -11,6 +11,7 @@ from .._core.public import pickled_as
 from .._core.request import Purpose
 from .._core.types import Array
 from .._problem.outputs import total_violation
+from .._space.reading import read_description
 from . import calls, evaluations
 from .journal import Path, read_journal
 from .steps import Entry
@@ -23,8 +24,8 @@ class Checkpoint:
 
     Attributes
     ----------
-    x : ndarray of shape (n, n_variables)
-        The points at which the objective was called.
+    x : ndarray of shape (n, n_variables), or list of dict
+        The points at which the objective was called; dicts if the variables have names.
     fun : ndarray of shape (n,)
         Its values; NaN where ``on_error="skip"`` skipped an error, a hang or a crash.
     violation : ndarray of shape (n,)
@@ -36,7 +37,7 @@ class Checkpoint:
         The problem and the seed.
     """
 
-    x: Array
+    x: Any
     fun: Array
     violation: Array
     is_polish: NDArray[np.bool_]
@@ -64,22 +65,32 @@ def read_checkpoint(path: Path) -> Checkpoint:
         If the file is not such a checkpoint, or more than its last record is damaged.
     """
     header, payloads, *_ = read_journal(path, evaluations.KIND, calls.KIND)
-    n_variables = len(header["bounds"]) if header else 0
-    rows: list[tuple[Any, ...]]
-    if header and header["kind"] == calls.KIND:
-        rows = []
-        for step in calls.read_steps(list(map(calls.decode, payloads)))[0]:
+    if not header:
+        return Checkpoint(np.empty((0, 0)), np.empty(0), np.empty(0), np.empty(0, bool), {})
+    space = read_description(header)
+    rows: list[tuple[Any, ...]] = []
+    if header["kind"] == calls.KIND:
+        decoded = [
+            call | {"points": np.fromiter(map(own.decode, call.get("points", ())), object)}
+            for call, own in calls.with_spaces(header, payloads)
+        ]
+        for step in calls.read_steps(decoded)[0]:
             if isinstance(step, calls.Tell):
                 violations = step.outputs.get("violations", np.zeros(len(step.values)))
                 totals = map(total_violation, violations)
                 rows += zip(step.points, step.values, totals, repeat(False))
     else:
         rows = [
-            (call.point, call.value, call.violation, step.purpose is not Purpose.SEARCH)
-            for step in evaluations.read_steps(payloads, n_variables)
+            (
+                space.decode(call.point),
+                call.value,
+                call.violation,
+                step.purpose is not Purpose.SEARCH,
+            )
+            for step in evaluations.read_steps(payloads, space.box.n_variables)
             if isinstance(step, Entry) and (call := step.outcome).called
         ]
-    x, fun, violation, is_polish = (np.array([row[k] for row in rows], float) for k in range(4))
-    return Checkpoint(
-        x.reshape(len(rows), n_variables), fun, violation, is_polish > 0, header or {}
-    )
+    x: Any = [row[0] for row in rows]
+    x = x if space.is_named else np.array(x).reshape(len(rows), space.box.n_variables)
+    fun, violation, is_polish = (np.array([row[k] for row in rows], float) for k in (1, 2, 3))
+    return Checkpoint(x, fun, violation, is_polish > 0, header)

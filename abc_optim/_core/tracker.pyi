@@ -17,6 +17,7 @@ class BestPoint(NamedTuple):
 
 class Proposal:
     point: Array
+    position: Array
 
 class Tracker:
     box: Box

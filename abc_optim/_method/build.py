@@ -97,7 +97,7 @@ class _Snap:
 
     def __call__(self, positions: Array) -> Array:
         box, lattice = self.box, self.lattice
-        snapped = box.to_positions(box.to_points(positions))
+        snapped = box.round(positions)
         if lattice and lattice.has_equalities:
             integers = np.flatnonzero(box.is_integer)
             for row, position in zip(snapped, positions, strict=True):

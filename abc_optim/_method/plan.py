@@ -66,6 +66,11 @@ class Plan:
         return np.ascontiguousarray(start)
 
 
+def takes_huge_as_open(method: object) -> bool:
+    """A published method searches huge plain bounds as they are, so that its seeded runs stay."""
+    return isinstance(find_method(method), Auto)
+
+
 def make_plan(
     box: Box,
     method: object = "auto",

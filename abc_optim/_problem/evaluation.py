@@ -1,7 +1,6 @@
 """Evaluating a point: the constraints first, then the objective. Workers run this part."""
 
 import math
-import reprlib
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,13 +18,6 @@ from .outputs import split_outputs
 from .problem import Problem
 
 _DOMAIN_ERRORS = ValueError, ArithmeticError, AssertionError, RuntimeWarning
-_POINT = reprlib.Repr()
-_POINT.maxlist = 50
-
-
-def show_point(point: Array) -> str:
-    """Return all the digits of the first coordinates, so that a user can evaluate it again."""
-    return _POINT.repr(point.tolist())
 
 
 @dataclass(frozen=True)
@@ -80,7 +72,7 @@ class Evaluator:
         return outcome
 
     def name(self, point: Array) -> str:
-        return f"The evaluation at x = {show_point(point)}"
+        return f"The evaluation at x = {self.problem.space.show(point)}"
 
     def lost(self, point: Array, purpose: Purpose, status: Status, error: Exception) -> Outcome:
         if not self.skips_errors:

@@ -14,6 +14,7 @@ from .._core.box import Box
 from .._core.checks import check_flag
 from .._core.request import Outcome, Purpose
 from .._core.types import Array
+from .._space.space import Space
 from .constraints.definitions import Constraint, Constraints, counting_calls
 from .constraints.parsing import parse_constraints
 from .constraints.projection import Projection
@@ -33,14 +34,18 @@ class Problem:
     The objective is not part of it, because only abc_minimize has one to call.
     """
 
-    box: Box
+    space: Space
     constraints: Constraints = field(default_factory=Constraints)
     outputs: tuple[Output, ...] = ()  # those that every evaluation returns after its value
     is_noisy: bool = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave out what is cached, which workers do not need or can build for themselves."""
-        return Problem, (self.box, self.constraints, self.outputs, self.is_noisy)
+        return Problem, (self.space, self.constraints, self.outputs, self.is_noisy)
+
+    @property
+    def box(self) -> Box:
+        return self.space.box
 
     def returns(self, name: str) -> bool:
         return any(output.name == name for output in self.outputs)
@@ -55,7 +60,10 @@ class Problem:
         # Imported here, so that a worker process starts without waiting for SciPy.
         from .constraints.lattice import find_lattice
 
-        return find_lattice(self.constraints, self.box)
+        box = self.box
+        if box.orders or (box.warp(box.upper) != box.upper)[box.integrality].any():
+            return None  # a lattice needs each integer's position to be its value
+        return find_lattice(self.constraints, box)
 
     def constrain(self, point: Array, purpose: Purpose) -> Outcome:
         """Move a point onto the constraints as its purpose asks, and measure them there."""
@@ -127,7 +135,7 @@ class Problem:
 
 
 def make_problem(
-    box: Box,
+    space: Space,
     constraints: Any,
     noisy: object,
     vectorized: bool = False,
@@ -136,8 +144,8 @@ def make_problem(
 ) -> Problem:
     """Check a front end's arguments. The objective returns any violations after its `outputs`."""
     return Problem(
-        box,
-        parse_constraints(constraints, box.n_variables, vectorized),
+        space,
+        parse_constraints(constraints, space.box.n_variables, vectorized),
         (*outputs, Violations()) if check_flag("violations", violations) else tuple(outputs),
         check_flag("noisy", noisy),
     )

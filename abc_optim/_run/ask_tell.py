@@ -224,14 +224,17 @@ class AskTell:
         c_values = outcome.constraint_values
         if outcome.violation and (problem.constraints.inequalities(c_values) <= 0).all():
             moved = problem.constrain(point, Purpose.SEARCH)  # onto the equalities
-            is_near = (abs(moved.point - point) <= _ROUNDING * (box.upper - box.lower)).all()
+            is_near = (
+                abs(box.warp(moved.point) - box.warp(point)) <= _ROUNDING * box.widths()
+            ).all()
             outcome.violation = 0 if is_near and not moved.violation else outcome.violation
         return outcome
 
     def _replace_a_first_point(self, point: Array) -> None:
         """An earlier result takes the place of a given point near it, or of the next drawn one."""
         box = self._tracker.box
-        is_near = (abs(self._given - point) <= _SAME_START * (box.upper - box.lower)).all(axis=1)
+        gaps = abs(box.warp(self._given) - box.warp(point))
+        is_near = (gaps <= _SAME_START * box.widths()).all(axis=1)
         if is_near.any():
             self._given = np.delete(self._given, is_near.argmax(), axis=0)
         else:

@@ -21,4 +21,6 @@ cdef class IntegerCache(EvaluationCache):
         double[::1] lower, sizes
         double[:, ::1] reach
         dict recent_keys
-        object generator, n_enumerated
+        object box, generator, n_enumerated
+
+    cdef tuple if_unseen(self, point)

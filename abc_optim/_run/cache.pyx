@@ -87,7 +87,7 @@ cdef class IntegerCache(EvaluationCache):
         self.reach = np.ascontiguousarray(
             np.geomspace(0.6 / np.sqrt(len(sizes)) + 0.2, sizes / 2, N_TRIES)
         )
-        self.recent_keys = {}
+        self.recent_keys, self.box = {}, box
         self.generator = np.random.default_rng([seed, 1])  # apart from the search's own stream
 
     cpdef key_of(self, point):
@@ -115,8 +115,8 @@ cdef class IntegerCache(EvaluationCache):
                 else:
                     offset = uniform[k - N_TRIES, j] * self.sizes[j] - 0.5
                 point[j] = self.lower[j] + min(max(rint(offset), 0.0), self.sizes[j] - 1)
-            if (key := self.key_of(array)) not in self.scores:
-                return array, key
+            if (unseen := self.if_unseen(array)) is not None:
+                return unseen
         while True:
             rest = self.n_enumerated
             for j in range(n):
@@ -125,5 +125,10 @@ cdef class IntegerCache(EvaluationCache):
             if rest:
                 return None
             self.n_enumerated += 1
-            if (key := self.key_of(array)) not in self.scores:
-                return array, key
+            if (unseen := self.if_unseen(array)) is not None:
+                return unseen
+
+    cdef tuple if_unseen(self, point):
+        if self.box.orders:  # whose numbers are taken as sort keys
+            point = self.box.to_points(self.box.to_positions(point))
+        return None if (key := self.key_of(point)) in self.scores else (point, key)

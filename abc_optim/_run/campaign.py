@@ -6,13 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._checkpoint.calls import Call, Tell, decode, encode, read_steps
+from .._checkpoint.calls import Call, Tell, encode, read_in_space, read_steps
 from .._checkpoint.journal import Journal
 from .._checkpoint.steps import Ask
 from .._core.types import Array
 from .._method.initial import DESIGNS
 from .._method.plan import Plan
-from .._problem.evaluation import show_point
 from .._problem.outputs import OUTPUTS
 from .._problem.problem import Problem
 from .ask_tell import AskTell, Snapshot
@@ -33,7 +32,9 @@ class Campaign:
     def __init__(self, problem: Problem, plan: Plan, seed: int, journal: Journal | None) -> None:
         self.problem, self.seed, self._plan, self._journal = problem, seed, plan, journal
         self._release = weakref.finalize(self, journal.close) if journal else None
-        self.restore(None, list(map(decode, journal.records)) if journal else [], None)
+        self.restore(None, [], None)
+        if journal and self._read(journal, journal.records):
+            self._log({"step": "space", **problem.space.describe()})
 
     def restore(self, origin: Snapshot | None, calls: list[Call], search: AskTell | None) -> None:
         """Take a log that starts from `origin`, and the search after it if that is at hand."""
@@ -81,9 +82,10 @@ class Campaign:
         for index, key in enumerate(keys):
             if not (standing := self._told[key] - self._withdrawn - numbers):
                 older = " Older results are no longer on record." if self.origin else ""
+                shown = self.problem.space.show(points[index])
                 raise ValueError(
-                    f"points[{index}] is {show_point(points[index])}, and there is no result to "
-                    f"withdraw there. Give the point exactly as it was told.{older}"
+                    f"points[{index}] is {shown}, and there is no result to withdraw there. "
+                    f"Give the point exactly as it was told.{older}"
                 )
             numbers.add(max(standing))
         self._search = None
@@ -109,6 +111,12 @@ class Campaign:
                 "make a new one with the same arguments."
             )
 
+    def _read(self, journal: Journal, records: list[bytes]) -> bool:
+        """Take the file's calls, and tell whether the latest were made with other ranges."""
+        calls, has_changed = read_in_space(journal.header, records, self.problem.space)
+        self.restore(None, calls, None)
+        return has_changed
+
     def _log(self, call: Call) -> None:
         try:
             if self._journal:
@@ -117,7 +125,7 @@ class Campaign:
             self._size += _count_numbers(call)
         except BaseException:
             if self._journal:  # only the file knows whether it has the call
-                self.restore(None, list(map(decode, self._journal.read_again())), None)
+                self._read(self._journal, self._journal.read_again())
             raise
 
     def _index_results(self) -> None:

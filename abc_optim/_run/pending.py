@@ -83,8 +83,9 @@ class _RoundingIndex:
     """
 
     def __init__(self, box: Box) -> None:
-        size = np.maximum(abs(box.lower), abs(box.upper))
-        drift = _ROUNDING * (box.upper - box.lower) + np.finfo(np.float32).eps * size
+        self._warp = box.warp  # so that rounding is relative on a log scale
+        size = np.maximum(abs(box.warp(box.lower)), abs(box.warp(box.upper)))
+        drift = _ROUNDING * box.widths() + np.finfo(np.float32).eps * size
         self._tolerance = np.where(box.integrality, 1, np.maximum(drift, np.finfo(float).tiny))
         self._is_integer = box.integrality
         weights = np.random.default_rng(0).uniform(1, 2, box.n_variables)  # so that few means tie
@@ -103,7 +104,7 @@ class _RoundingIndex:
             for gap, _, request in self._outwards(self._mean(point)):
                 if not gap < least or n_matches == _ENOUGH_MATCHES:
                     break
-                drifts = abs(request.point - point) / self._tolerance
+                drifts = abs(self._warp(request.point) - self._warp(point)) / self._tolerance
                 if (drift := drifts.max()) <= 1 and not drifts[self._is_integer].any():
                     n_matches += 1
                     if drift < least:
@@ -111,7 +112,7 @@ class _RoundingIndex:
         return nearest
 
     def _mean(self, point: Array) -> float:
-        return float(np.add.reduce(point / self._tolerance * self._weights))
+        return float(np.add.reduce(self._warp(point) / self._tolerance * self._weights))
 
     def _outwards(self, mean: float) -> Iterator[tuple[float, int, Request]]:
         entries, middle = self._entries, bisect_left(self._entries, (mean,))

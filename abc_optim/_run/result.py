@@ -14,6 +14,7 @@ from .._core.tracker import Tracker
 from .._core.types import Array
 from .._problem.problem import Problem
 from .._space.bounds import extent_around
+from .._space.space import Space
 
 
 class Stop(IntEnum):
@@ -34,6 +35,7 @@ class Stop(IntEnum):
     FAILED = 12
     INFEASIBLE = 13
     NOT_FINITE = 14
+    UNBOUNDED = 15
     IN_PROGRESS = -1
 
 
@@ -53,6 +55,7 @@ MESSAGES = _SUCCESSES | {
     "maxfev to go on.",
     Stop.STILL_FALLING: "The search stalled, and the value was still falling when polish reached "
     "its limit. Call again with this x as x0, or narrow the bounds.",
+    Stop.UNBOUNDED: "The objective keeps falling along an open bound and may have no minimum.",
     Stop.CALLBACK: "callback function requested stop early",
     Stop.OBJECTIVE: "The objective raised StopIteration.",
     Stop.INTERRUPTED: "The run was interrupted.",
@@ -109,6 +112,17 @@ def make_result(findings: Findings, stop: Stop) -> OptimizeResult:
     )
 
 
+def in_users_terms(result: OptimizeResult, space: Space) -> OptimizeResult:
+    """Return a result whose points are in the form of the user's x."""
+    if not space.is_plain:
+        x = result.x  # which is NaN until an evaluation has finished
+        result["x"] = space.arrange(x) if np.isnan(x).any() else space.decode(x)
+        result.update({name: space.decode_rows(result[name]) for name in ("population", "xl")})
+        if "jac" in result and result.jac.shape == x.shape:
+            result["jac"] = space.arrange(result.jac)
+    return result
+
+
 def _lack_of_value(tracker: Tracker) -> str:
     """Return why there is no finite best value, or nothing if there is one."""
     if math.isfinite(value := tracker.incumbent().value):
@@ -127,7 +141,8 @@ def _distinct_minima(tracker: Tracker, others: Sequence[tuple[Array, float]]) ->
     known = [(box.to_points(position), value) for position, value in tracker.search.minima()]
     points, values = x[None], [fun]
     for point, value in sorted([*known, *others], key=lambda minimum: minimum[1]):
-        apart = abs(points - point) > _APART * extent_around(point, box.lower, box.upper)
+        here, low, high = map(box.warp, (point, box.lower, box.upper))
+        apart = abs(box.warp(points) - here) > _APART * extent_around(here, low, high)
         if apart.any(axis=1).all():
             points, values = np.vstack([points, point]), [*values, value]
     return {"xl": points.copy(), "funl": np.array(values)}

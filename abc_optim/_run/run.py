@@ -8,13 +8,12 @@ from scipy.optimize import OptimizeResult
 
 from .._core.request import Outcome, Purpose
 from .._core.types import Array
-from .._problem.evaluation import show_point
 from .callback import Callback
 from .convergence import StallRule
 from .limits import Limits
 from .noisy import NoiseRule
 from .progress import Progress
-from .result import Findings, Stop, make_result
+from .result import Findings, Stop, in_users_terms, make_result
 from .schedule import Pause, Schedule
 
 # A cycle can be longer than a costly run, so an asynchronous one calls back within a cycle too.
@@ -247,7 +246,7 @@ class Run:
         return findings
 
     def _result(self, stop: Stop) -> OptimizeResult:
-        return make_result(self._findings(), stop)
+        return in_users_terms(make_result(self._findings(), stop), self.engine.problem.space)
 
     def _attach_result(self, error: BaseException) -> None:
         is_interrupt = isinstance(error, KeyboardInterrupt)
@@ -256,7 +255,7 @@ class Run:
         if isinstance(vars(error).get("result", result), OptimizeResult):
             vars(error)["result"] = result
         if self._tracker.n_recorded:
-            x = show_point(result.x)
+            x = self.engine.problem.space.show(self._findings().tracker.incumbent().point)
             note = f"The best point so far is x = {x}, with fun = {result.fun}."
         else:
             note = "No evaluation had finished, so there is no best point yet."
@@ -265,7 +264,8 @@ class Run:
     def _warn_of_skipped(self) -> None:
         first = self.engine.first_failed
         if first and first.failure:
-            where = "in polish" if first.point is None else f"at x = {first.point}"
+            space = self.engine.problem.space
+            where = "in polish" if first.point is None else f"at x = {space.show(first.point)}"
             warnings.warn(
                 f"{self.engine.n_failed} evaluation(s) raised an error and counted as failed "
                 f"points. The first was {first.failure.error!r}, {where}.",

@@ -8,10 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.box import Box
 from .._core.checks import check_array
 from .._core.types import Array
 from .._space.bounds import check_point
+from .._space.space import Space
+
+
+def align(table: Any, points: Any) -> Any:
+    """Return a pandas column or frame in the order of the points, if they share its row labels."""
+    if hasattr(points, "columns") and hasattr(table, "loc") and table.index.is_unique:
+        is_same = len(table) == len(points) and set(table.index) == set(points.index)
+        return table.loc[points.index] if is_same else table
+    return table
 
 
 def read_values(values: ArrayLike) -> Array:
@@ -33,20 +41,22 @@ def read_outputs(count: int, **outputs: ArrayLike | None) -> dict[str, Array]:
 
 
 def read_points(
-    points: ArrayLike, count: int, box: Box, is_awaited: Callable[[Array], bool]
+    points: ArrayLike, count: int, space: Space, is_awaited: Callable[[Array], bool]
 ) -> Array:
     """Return rows of points inside the box. An awaited one may have been rounded out of it."""
-    shape = count, box.n_variables
-    rows = _read_table("points", points, f"an array of shape {shape}")
+    box, shape = space.box, (count, space.box.n_variables)
+    rows = _read_table("points", space.encode_rows("points", points), f"an array of shape {shape}")
+    if space.is_named and len(rows) != count:
+        raise ValueError(f"There are {count} values for {len(rows)} points.")
     if rows.shape != shape and (rows.ndim > 1 or rows.size != math.prod(shape) or min(shape) > 1):
         raise ValueError(
             f"There are {count} values, so points must have shape {shape}; got {rows.shape}."
         )
     rows = rows.reshape(shape)
-    inside = box.to_points(box.to_positions(rows))
+    inside = box.snap(rows)
     for index in np.flatnonzero((rows != inside).any(axis=1)):
         if not is_awaited(rows[index]):
-            point = check_point(f"points[{index}]", rows[index], box)
+            point = check_point(f"points[{index}]", rows[index], box, space.names)
             raise ValueError(
                 f"points[{index}] is {rows[index]}, but its integer variables must be whole "
                 f"numbers within the bounds, as in {point}."
@@ -54,9 +64,9 @@ def read_points(
     return inside
 
 
-def read_rows(points: ArrayLike, box: Box) -> Array:
+def read_rows(points: Any, space: Space) -> Array:
     """Return points in any number, without checking them against the box."""
-    n = box.n_variables
+    n, points = space.box.n_variables, space.encode_rows("points", points)
     rows = _read_table("points", points, expected := f"an array of shape (k, {n}), or one point")
     if rows.ndim > 2 or (rows.shape[-1:] != (n,) and (n > 1 or rows.ndim > 1)):
         raise ValueError(f"points must be {expected}; got shape {rows.shape}.")

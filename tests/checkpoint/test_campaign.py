@@ -140,7 +140,7 @@ def test_misuse_is_refused(path):
     with pytest.raises(ValueError, match="closed"):
         optimizer.ask()
     with pytest.raises(ValueError, match="differs in bounds"):
-        ABCOptimizer([(0, 1)] * 2, checkpoint=path)
+        ABCOptimizer([(-5, 5)] * 3, checkpoint=path)
     with pytest.raises(ValueError, match="written by ABCOptimizer"):
         abc_minimize(bowl, BOUNDS, checkpoint=path)
 

@@ -20,7 +20,7 @@ from abc_optim import abc_minimize
 from abc_optim._core.request import Purpose, Request
 from abc_optim._problem.evaluation import Evaluator
 from abc_optim._problem.problem import Problem
-from abc_optim._space.bounds import parse_bounds
+from abc_optim._space.reading import read_space
 from abc_optim._workers.dask import DaskWorkers
 
 BOUNDS = [(-2, 2)] * 3
@@ -49,7 +49,7 @@ def test_quick_points_share_a_task_and_slow_ones_are_handed_back(client, tmp_pat
             workers.wait()
         assert [request.outcome.value for request in requests] == values
 
-    evaluator = Evaluator(Problem(parse_bounds([(0, 1)])), objective)
+    evaluator = Evaluator(Problem(read_space([(0, 1)])[0]), objective)
     workers = DaskWorkers(evaluator, None, client)
     for values in ([0.0], [0.1] * 8, [0.9, 0.91, 0.92, 0.93]):
         evaluate(values)

@@ -146,7 +146,7 @@ class Nonlinear(Constraint):
         self._args, self._vectorized = args, vectorized
 
     def data(self) -> object:
-        return self._args or None
+        return self._args or getattr(self._function, "matrix_on_values", None)
 
     def measure(self, point: Array) -> Array:
         if self._vectorized:

@@ -5,7 +5,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._core.box import Box
 from ..._core.request import Outcome, Purpose
 from ..._core.search import Signal
 from ..._core.tracker import Tracker
@@ -15,6 +14,7 @@ from ..._problem.problem import Problem
 from ..._solvers.local.local_search import LocalSearch
 from ..._solvers.sqp.sqp import ModelSQP
 from ..._space.bounds import extent_around
+from ..._space.space import Space
 from ..engine import Engine
 
 _MOST_STEPS = 1000  # of about one evaluation for each variable
@@ -35,11 +35,9 @@ class StillFallingError(Exception):
 def polish(tracker: Tracker, evaluate: Evaluate, batch_size: int) -> Array | None:
     """Return the last estimate of the gradient, which is 0 for fixed and integer variables."""
     x, fun, _ = tracker.incumbent()
-    whole = tracker.box
-    lower, upper = np.where(whole.integrality, x, [whole.lower, whole.upper])
-    box = Box(lower, upper, np.zeros_like(whole.integrality))
+    box = tracker.box.with_integers_at(x)
     descent = LocalSearch(*box.limits(), box.to_positions(x), (fun, 0))
-    engine, limit = Engine(Problem(box), Tracker(box, descent)), _MOST_STEPS * (box.dim + 1)
+    engine, limit = Engine(Problem(Space(box)), Tracker(box, descent)), _MOST_STEPS * (box.dim + 1)
     _descend(engine, evaluate, Purpose.PROBE, batch_size, limit / 2)
     halfway = tracker.incumbent().value
     _descend(engine, evaluate, Purpose.PROBE, batch_size, limit)
@@ -49,7 +47,9 @@ def polish(tracker: Tracker, evaluate: Evaluate, batch_size: int) -> Array | Non
     if (slopes := descent.gradient()) is None:
         return None
     gradient = np.zeros(len(x))
-    gradient[np.asarray(box.free)] = slopes
+    gradient[np.asarray(box.free)] = slopes / box.slopes(
+        box.to_positions(tracker.incumbent().point)
+    )
     return gradient
 
 

@@ -122,7 +122,7 @@ class NoisySearch(PythonSearch):
         if isinstance(proposal := self.method.propose(force), Signal):
             return proposal
         self._n_of_method += 1
-        return self._box.to_positions(proposal.point), proposal
+        return self._box.round(proposal.position), proposal
 
     def _plan_batch(self) -> list[Job]:
         n_since, self._n_at_last_batch = self._n_asked - self._n_at_last_batch, self._n_asked
@@ -163,7 +163,7 @@ class NoisySearch(PythonSearch):
             self.method.observe(owner, value, violation)
             return
         point = self._box.to_points(position)
-        position = self._box.to_positions(point)
+        position = self._box.round(position)
         inequalities = outcome.inequalities if outcome else None
         sample = make_sample(
             value, violation, [] if inequalities is None else inequalities.tolist()

@@ -37,5 +37,5 @@ class BoxEncoding:
 
     def features(self, positions: Array) -> Array:
         low, high = self.box.limits()
-        rounded = self.box.to_positions(self.box.to_points(positions))
+        rounded = self.box.round(positions)
         return (rounded - low) / np.where(high > low, high - low, 1)

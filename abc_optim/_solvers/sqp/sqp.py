@@ -220,7 +220,7 @@ class ModelSQP(BatchedSearch):
         return self._radius * self._widths
 
     def _rounded(self, positions: Array) -> Array:
-        return self._box.to_positions(self._box.to_points(positions))
+        return self._box.round(positions)
 
     def _distances(self, positions: Array, x: Array) -> Array:
         return (abs(positions - x) / self._widths).max(axis=1)

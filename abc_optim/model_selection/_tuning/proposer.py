@@ -20,6 +20,7 @@ from ..._problem.problem import Problem
 from ..._run.cache import EvaluationCache
 from ..._run.engine import Engine
 from ..._run.replay import Replay
+from ..._space.space import Space
 from .._space.space import Candidate, SearchSpace
 from .cost import CostModel
 from .inheritance import Inheritance
@@ -79,7 +80,7 @@ class Proposer:
         # A result from outside the space counts as one at the nearest position inside.
         guides = [(at, outside[each]) for each in outside if (at := space.locate(each)) is not None]
         design = design[: max(len(design) - len(inherited) - len(guides), 1)]
-        problem = Problem(space.box)
+        problem = Problem(Space(space.box))
         tracker, _, selector = build_search(
             problem, replace(plan, init=design, encoding=space), seed
         )
