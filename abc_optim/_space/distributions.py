@@ -5,17 +5,19 @@ import reprlib
 import warnings
 from collections.abc import Collection, Mapping, Set
 from contextlib import suppress
-from itertools import count
+from itertools import chain, count
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from .dimensions import Choices, Dimension, Quantiles, Sample
-from .foreign import refuse_foreign_range
+from .foreign import convert_foreign
 from .values import is_number, to_numbers
+from .variables import Categorical, Integer, Real, Variable
 
 _MAX_LISTED = 10_000  # integers; a wider range is searched in its quantiles
+_MAX_SAMPLED = 1000  # numbers or items in each value of an array or a permutation
 _NEGLIGIBLE = 1e-12  # a value with a lower probability may be left out
 _TAIL = 1e-4  # the probability cut from each end, where a quantile may be infinite or invalid
 # A checkpoint recognizes a distribution by these quantiles. They avoid the round numbers at which
@@ -24,7 +26,8 @@ _PROBES = (0.0137, 0.1931, 0.4793, 0.7717, 0.9859)
 
 
 def read_dimension(name: str, given: Any) -> Dimension:
-    refuse_foreign_range(name, given)
+    if isinstance(given := convert_foreign(given), Variable):
+        return _by_declaration(f"Parameter {name!r}", given)
     is_variable = _is_random_variable(given)
     if is_variable or hasattr(given, "rvs"):
         try:
@@ -42,8 +45,8 @@ def read_dimension(name: str, given: Any) -> Dimension:
     is_listed = isinstance(given, Collection) and getattr(given, "ndim", 1) > 0
     if not is_listed or isinstance(given, str | bytes | Mapping | Set):
         raise TypeError(
-            f"Parameter {name!r} needs a list of choices or a distribution with an rvs method; "
-            f"got {reprlib.repr(given)}. Wrap a single value in a list."
+            f"Parameter {name!r} needs a list of choices, a Real, an Integer or a distribution "
+            f"with an rvs method; got {reprlib.repr(given)}. Wrap a single value in a list."
         )
     if not (given if isinstance(given, range) else len(given)):  # len fails for a huge range
         raise ValueError(f"Parameter {name!r} has no choices; give it a non-empty list.")
@@ -56,7 +59,52 @@ def holds_distribution(value: Any) -> bool:
     """Tell whether a value is a distribution, or a tuple, list or dict with one inside."""
     if isinstance(value, tuple | list | dict):
         return any(map(holds_distribution, value.values() if isinstance(value, dict) else value))
-    return hasattr(value, "rvs") or _is_random_variable(value)
+    return hasattr(convert_foreign(value), "rvs") or _is_random_variable(value)
+
+
+def _by_declaration(name: str, variable: Variable) -> Dimension:
+    variable.check(name)
+    if isinstance(variable, Categorical):
+        return Choices(list(variable.choices))
+    if not np.isfinite(variable._limits()).all():
+        raise ValueError(f"{name} is {variable}. A search of parameters needs two finite bounds.")
+    if isinstance(variable, Real | Integer) and variable.size is None:
+        return _by_range(variable)
+    if variable._width > _MAX_SAMPLED:
+        raise ValueError(f"{name} has more than {_MAX_SAMPLED:,} entries. Use abc_minimize for it.")
+    stream = np.random.RandomState(0)
+    return Sample(chain.from_iterable(variable.rvs(1024, stream) for _ in count()))
+
+
+def _by_range(variable: Real | Integer) -> Dimension:
+    """Lay a range out evenly on its scale. A value on a step gets half a step on each side."""
+    (low, high), step = variable._ends, variable.step or int(isinstance(variable, Integer))
+    warp, unwarp = (np.log, np.exp) if variable.log else (np.positive, np.positive)
+    shift = max(step - low, 0) if variable.log else 0  # so that the lowest half step is positive
+    least, most = low - step / 2, high + step / 2
+    first, last = warp([least + shift, most + shift])
+    signature = [isinstance(variable, Integer), low, high, bool(variable.log), float(step)]
+
+    def nearest(number: float) -> Any:
+        inside = min(max(number, low), high)
+        code = round((inside - low) / step) if variable.step else round(inside) if step else inside
+        return variable._decode(np.array([code], float))
+
+    def quantile_of(numbers: Any) -> Any:
+        return (warp(np.clip(numbers, least, most) + shift) - first) / (last - first)
+
+    if low == high:
+        return Choices([nearest(low)])
+    if step and (n_values := round((high - low) / step) + 1) <= _MAX_LISTED:
+        values = [nearest(low + k * step) for k in range(n_values)]
+        edges = quantile_of(low + step * (np.arange(n_values + 1) - 0.5))
+        return Choices(values, np.diff(edges) if variable.log else None, signature)
+    return Quantiles(
+        lambda share: nearest(unwarp((1 - share) * first + share * last) - shift),
+        quantile_of,
+        signature,
+        lambda number: isinstance(number, int | type(nearest(low))) and nearest(number) == number,
+    )
 
 
 def _is_random_variable(given: Any) -> bool:

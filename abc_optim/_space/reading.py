@@ -21,6 +21,7 @@ from .bounds import (
 )
 from .dimensions import Choices, Quantiles
 from .distributions import holds_distribution, read_dimension
+from .foreign import convert_foreign
 from .scales import choose_scales, close_limits, find_open_sides
 from .space import Space
 from .values import is_number
@@ -103,7 +104,7 @@ def _is_declared(given: Any) -> bool:
 
 
 def _read_variable(name: str | int, given: Any) -> Variable:
-    if isinstance(given, Variable):
+    if isinstance(given := convert_foreign(given), Variable):
         return given
     if _is_declared(given) and not isinstance(given, dict):
         return _from_dimension(read_dimension(str(name), given), given)
@@ -147,7 +148,8 @@ def _tabulate(variable: Variable) -> tuple[float, float, bool, float, bool]:
     """Return its limits, whether they are whole, its log scale's origin, and if it has no order."""
     origin = math.nan
     if isinstance(variable, Real | Integer) and variable.log:
-        origin = -variable._ends[0] / variable.step if variable.step else 0
+        # The lowest value's half step must stay above the origin.
+        origin = -max(variable._ends[0] / variable.step, 1) if variable.step else 0
     is_real = isinstance(variable, Real) and not variable.step
     is_choice = isinstance(variable, Categorical) and not variable._is_ordered
     return *variable._limits(), not is_real, origin, is_choice

@@ -64,7 +64,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     estimator : estimator object
         The estimator or Pipeline to tune. It is cloned for each fit.
     param_distributions : dict or list of dicts
-        For each parameter name, a `scipy.stats` distribution, any object with an ``rvs`` method,
+        For each parameter name, an `abc_optim.Real`, `abc_optim.Integer` or
+        `abc_optim.Categorical`, a `scipy.stats` distribution, any object with an ``rvs`` method,
         or a list, tuple, range or array of choices. Numbers are searched in order and other
         choices as categories. Each candidate comes from one dict of a list.
     n_iter : int or None, default 50

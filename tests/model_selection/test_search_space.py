@@ -3,7 +3,6 @@
 import functools
 import pickle
 import re
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -93,31 +92,6 @@ def test_lograndint_refuses_a_bad_range(ends):
 @pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="SciPy has it from 1.16")
 def test_a_discrete_random_variable_gives_integers():
     assert str(column(tune({"other": stats.Binomial(n=3, p=0.5)}), "other")) == "[0, 1, 2, 3]"
-
-
-def foreign(name, **attributes):
-    module, _, kind = name.rpartition(".")
-    return type(kind, (SimpleNamespace,), {"__module__": module})(**attributes)
-
-
-LOG, STEPS = foreign("flaml._LogUniform"), foreign("flaml.Quantized", q=2, sampler=None)
-
-
-@pytest.mark.parametrize(
-    ("given", "call"),
-    [
-        (foreign("optuna.IntDistribution", low=1, high=9, log=True, step=1), "lograndint(1, 10)"),
-        (foreign("optuna.FloatDistribution", low=1, high=2, log=False, step=0.5), "space(1, 2, 3)"),
-        (foreign("optuna.CategoricalDistribution", choices=("x", "y")), "['x', 'y']"),
-        (foreign("flaml.tune.Integer", lower=1, upper=9, sampler=LOG), "lograndint(1, 9)"),
-        (foreign("flaml.tune.Integer", lower=2, upper=8, sampler=STEPS), "range(2, 9, 2)"),
-        (foreign("skopt.Real", low=1, high=3, prior="uniform", rvs=0), "uniform(loc=1, scale=2)"),
-        (foreign("skopt.Integer", low=1, high=3, prior="uniform", rvs=0), "stats.randint(1, 4)"),
-    ],
-)
-def test_another_librarys_range_is_answered_with_its_equivalent(given, call):
-    with pytest.raises(TypeError, match=f"Parameter 'a' .* Write .*{re.escape(call)}"):
-        tune({"a": given})
 
 
 def test_loguniform_is_searched_on_a_log_scale():
@@ -328,17 +302,19 @@ def test_a_long_list_of_repeats_is_a_small_space():
 @pytest.mark.parametrize(
     ("given", "call"),
     [
-        ((1e-3, 1e3), r"loguniform\(0.001, 1000.0\)"),
-        ((1e-3, 1e3, "log-uniform"), r"loguniform\(0.001, 1000.0\)"),
-        ((1.0, 4.0, "log-uniform", 2), r"loguniform\(1.0, 4.0\)"),
-        ((0.1, 0.3), r"uniform\(loc=0.1, scale=0.2\)"),
-        ((0.01, 1.0, "uniform"), r"uniform\(loc=0.01, scale=0.99\)"),
-        ((2, 8), r"randint\(2, 9\)"),
-        ((1, 1000), r"randint\(1, 1001\) or scipy.stats.loguniform\(1, 1000\)"),
+        ((1e-3, 1e3), "Real(0.001, 1000.0, log=True)"),
+        ((1e-3, 1e3, "log-uniform"), "Real(0.001, 1000.0, log=True)"),
+        ((1.0, 4.0, "log-uniform", 2), "Real(1.0, 4.0, log=True)"),
+        ((0.1, 0.3), "Real(0.1, 0.3)"),
+        ((0.01, 1.0, "uniform"), "Real(0.01, 1.0)"),
+        ((2, 8), "Integer(2, 8)"),
+        ((1, 1000), "Integer(1, 1000, log=True) or abc_optim.Real(1, 1000, log=True)"),
     ],
 )
 def test_a_tuple_that_looks_like_a_range_is_choices_and_a_warning(given, call):
-    with pytest.warns(UserWarning, match=rf"'other'.* write scipy.stats.{call};") as caught:
+    with pytest.warns(
+        UserWarning, match=rf"'other'.* write abc_optim.{re.escape(call)};"
+    ) as caught:
         search = make_search([{"other": given}] * 2).fit(X)
     assert column(search, "other") == list(given)
     assert [warning.filename for warning in caught] == [__file__]

@@ -77,6 +77,7 @@ def test_a_best_value_at_an_edge_is_named(values, edge):
     summary = tune({"a": values, "other": [1, 2, 3]}, n_iter=20).summary()
     assert summary.at_edge == ["a"] * bool(edge)
     assert (f"at the {edge} edge" in str(summary)) == bool(edge)
+    assert ("such as a Real(low, high)" in str(summary)) == bool(edge)
 
 
 def test_it_prints_the_best_setting_and_those_that_the_folds_cannot_tell_from_it(capsys):

@@ -20,6 +20,10 @@ _EDGE = 0.05  # the share of a range, at each end, that counts as its edge
 _NEGLIGIBLE = 0.002  # a parameter that is less important than this is at an edge only by chance
 _MAX_LISTED = 5  # rows
 _MAX_WIDTH = 40  # characters of a value
+_WIDEN = (
+    "To look beyond an edge, fit again with a wider range, such as a Real(low, high) or an\n"
+    "Integer(low, high) from abc_optim. A checkpoint keeps the results so far."
+)
 
 
 @pickled_as("abc_optim.model_selection")
@@ -55,6 +59,7 @@ def summarize(results: Results, best: int | None = None) -> Summary:
     parts = [
         _describe_best(results, best, is_best),
         _tabulate_parameters(setting, importances, edges, is_best),
+        _WIDEN * bool(edges),
         qualify_importances(results, importances),
         _describe_rivals(results, better, ties),
     ]

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..._space.foreign import write_range
 from ..._space.values import is_number
 from .space import list_spaces
 
@@ -37,7 +36,6 @@ def _suggest_distribution(given: Any) -> str | None:
     if is_whole and high == low + 1 and not rest:  # the range would be the same two values
         return None
     is_log = low > 0 and _IS_LOGARITHMIC.get(prior, high >= 10 * low)
-    call = write_range(low, high, is_whole=is_whole, is_log=is_log and not is_whole)
-    if is_whole and is_log:  # the ends of a real number such as C may be whole too
-        call += f" or {write_range(low, high, is_whole=False, is_log=True)}"
-    return call
+    # The ends of a real number such as C may be whole too.
+    kinds = ["Integer"] * is_whole + ["Real"] * (is_log or not is_whole)
+    return " or ".join(f"abc_optim.{kind}({low}, {high}{', log=True' * is_log})" for kind in kinds)
