@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from sklearn.linear_model import Lasso, Ridge
 from sklearn.model_selection import KFold
 from test_search_checkpoint import fit_the_recorded_search
 
+from abc_optim import Real
 from abc_optim._checkpoint.journal import Journal, read_journal
 from abc_optim._checkpoint.marks import is_mark
 
@@ -106,7 +108,7 @@ def test_choices_that_a_digest_cannot_tell_apart_are_fitted_again(path):
     assert len(fitted()) == 2
 
 
-class Halves:
+class Draws:
     def rvs(self, random_state):
         return random_state.uniform(0, 50)
 
@@ -119,7 +121,7 @@ class Halves:
         (randint(4, 10**6), [8, 20001]),
         (range(1, 10**6, 2), [3, 20001]),
         ([3.0, 8, 9], [8]),
-        (Halves(), [0.5, 3, 8]),
+        (Draws(), [0.5, 3, 8]),
     ],
 )
 def test_a_row_is_reported_if_the_new_distribution_can_give_it(path, after, kept):
@@ -234,3 +236,37 @@ def test_an_earlier_releases_file_of_choices_says_why_it_cannot(path, tmp_path):
     with pytest.raises(ValueError, match="An earlier release wrote it, which recorded choices"):
         search.set_params(checkpoint=path).fit(X, X[:, 0] ** 2)
     assert path.read_bytes() == (DATA / "search-format-1.abc").read_bytes()
+
+
+@pytest.mark.sweep(4)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning", "ignore:One or more")
+@pytest.mark.parametrize("seed", range(40))
+def test_any_series_of_changes_repeats_no_fit_and_stays_in_its_space(path, tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    options = {
+        "checkpoint": [path, tmp_path][rng.integers(2)],
+        "method": ["auto", "abc", "mabc", "abc-best2"][rng.integers(4)],
+        "batch_size": [None, 3, "auto"][rng.integers(3)],
+        "prune": bool(rng.integers(2)),
+        "initial_params": [None, {"a": 0.5}][rng.integers(2)],
+        "cv": 3,
+    }
+    spaces = [
+        {
+            "a": [Real(low, low + 1), Real(low, low + 1, step=0.25)][rng.integers(2)],
+            "b": rng.permutation(5)[: rng.integers(1, 5)].tolist(),
+            "other": rng.permutation(["x", "y", "z"])[: rng.integers(1, 4)].tolist(),
+        }
+        for low in (0, -0.25, 0.5)  # a negative a fails
+    ]
+    n_fits = Counter()
+    for space in (spaces[k] for k in rng.integers(3, size=5)):
+        n_iter = int(rng.integers(4, 14))
+        search = tune(space, n_iter=n_iter, **options)
+        n_fits.update(str(each) for each in Probe.fits)
+        for each in (each for each in search.cv_results_["params"] if each != {"a": 0.5}):
+            assert space["a"].low <= each["a"] <= space["a"].high
+            assert (each["b"] in space["b"], each["other"] in space["other"]) == (True, True)
+        again = tune(space, n_iter=n_iter, **options)
+        assert (again.best_score_, Probe.fits) == (search.best_score_, [])
+    assert max(n_fits.values()) <= 3
