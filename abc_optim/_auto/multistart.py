@@ -92,12 +92,15 @@ class Descents(RestartStrategy):
         start: Array,
         radius: float | Array,
         known: Incumbent | None = None,
+        reach: float | Array = math.inf,
     ) -> _Descent:
         """Return a descent from `start`, which is in the transform's coordinates.
 
         `radius` is that of a trust region, as a share of the box. `known` has the start's score.
+        The descent keeps each coordinate within `reach` of 0.
         """
         dim, (low, high) = self.context.box.dim, transform.inner_limits()
+        low, high = np.maximum(low, -reach), np.minimum(high, reach)
         incumbent = known or Incumbent(dim)
         is_futile = partial(self.minima.is_futile, incumbent, optimism=_OPTIMISM)
         score = known.score() if known else None

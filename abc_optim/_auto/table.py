@@ -15,6 +15,7 @@ from .cma_restarts import IPOP, LocalCMA
 from .constrained import ConstrainedMultistart
 from .coordinate import ColonyStrategy, SeparableStrategy
 from .multistart import Multistart, Refinement
+from .sizes import SizeGuesses, has_unknown_size
 from .strategy import Context, RestartStrategy
 
 
@@ -24,6 +25,10 @@ def _always(context: Context) -> bool:
 
 def _has_reals(context: Context) -> bool:
     return not np.all(context.box.is_integer)
+
+
+def _has_unknown_sizes(context: Context) -> bool:
+    return bool(has_unknown_size(context.box).any())
 
 
 def _can_model_constraints(context: Context) -> bool:
@@ -47,6 +52,7 @@ class Row:
 # Among equals, an earlier row goes first.
 TABLE = (
     Row(Multistart, "local", _has_reals, may_open=True),
+    Row(SizeGuesses, "local", _has_unknown_sizes, counts_restarts=False),
     Row(IPOP, "cma"),
     Row(LocalCMA, "cma"),
     Row(SeparableStrategy, "colony", priority=1, has_share=False, counts_restarts=False),
