@@ -51,6 +51,6 @@ class SizeGuesses(Descents):
         box, (low, high) = self.context.box, self.context.box.limits()
         assert box.scales is not None
         point = box.scales[:, 1].copy()
-        sizes = np.select([low >= 0, high <= 0], [abs(offsets), -abs(offsets)], offsets)
+        sizes = np.where(low >= 0, np.abs(offsets), np.where(high <= 0, -np.abs(offsets), offsets))
         point[np.asarray(box.free)] += sizes
         return box.to_positions(point)

@@ -9,14 +9,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import OptimizeResult
 
+from .._core.box import Scale
 from .._core.checks import check_count, check_real
 from .._minimize import abc_minimize
 from .._problem.objective import make_objective
-from .._space.bounds import parse_bounds
+from .._space.reading import read_space
+from .._space.space import Space
+from .._space.variables import Integer, Real
 from ..benchmark._problem import Problem
 from ._axes import BEST_MARKER, as_label, axes_or_new
 
@@ -32,7 +34,7 @@ _SEARCH_DEFAULTS: dict[str, Any] = {"method": "abc", "maxiter": 30, "tol": 0, "p
 
 def landscape(
     func: Function,
-    bounds: ArrayLike | Bounds | None = None,
+    bounds: Any = None,
     ax: Axes | None = None,
     *,
     args: Any = (),
@@ -46,8 +48,9 @@ def landscape(
     ----------
     func : callable, scipy.LowLevelCallable or abc_optim.benchmark.Problem
         The objective, ``func(x, *args) -> float``.
-    bounds : two (low, high) pairs, or scipy.optimize.Bounds
-        Optional for a `Problem`.
+    bounds : two (low, high) pairs, a dict, or scipy.optimize.Bounds
+        Optional for a `Problem`. Two numbers must be free, with finite bounds and no step. Their
+        names label the axes, which have their scales.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure.
     args : tuple, optional
@@ -59,11 +62,17 @@ def landscape(
     -------
     matplotlib.axes.Axes
     """
-    box, resolution = parse_bounds(_read_bounds(func, bounds)), _check_resolution(resolution)
-    objective = make_objective(func, args, box)
-    ax = axes_or_new(ax)
-    xs, ys = np.linspace(box.lower, box.upper, resolution).T
-    values = np.array([[objective([x, y]) for x in xs] for y in ys])
+    space, resolution = _read_space(func, bounds), _check_resolution(resolution)
+    box, free = space.box, np.asarray(space.box.free)
+    objective = make_objective(func if space.is_plain else space.decoding(func), args, box)
+    ax, scales = axes_or_new(ax), np.zeros(2) if box.scales is None else box.scales[free, 0]
+    xs, ys = (
+        (np.geomspace if scale == Scale.LOG else np.linspace)(low, high, resolution)
+        for scale, low, high in zip(scales, box.lower[free], box.upper[free], strict=True)
+    )
+    points = np.tile(box.lower, (resolution, resolution, 1))
+    points[..., free] = np.stack(np.meshgrid(xs, ys), axis=-1)
+    values = np.array([[objective(box.snap(point)) for point in row] for row in points])
     finite = values[np.isfinite(values)]
     shares = np.linspace(0, 1, _N_SHADES + 1)
     levels = np.unique(np.quantile(finite, shares)) if len(finite) else finite
@@ -72,7 +81,9 @@ def landscape(
         ax.contourf(xs, ys, values, levels[1:], norm=norm, cmap=_SHADES, extend="min")
     elif len(levels):  # a plateau or a single step, which contours cannot show
         ax.pcolormesh(xs, ys, values, cmap=_SHADES)
-    ax.set(xlim=xs[[0, -1]], ylim=ys[[0, -1]], xlabel="x[0]", ylabel="x[1]")
+    for axis, ticks, j, scale in zip("xy", (xs, ys), free, scales, strict=True):
+        ax.set(**{f"{axis}scale": "log" if scale == Scale.LOG else "linear"})
+        ax.set(**{f"{axis}lim": ticks[[0, -1]], f"{axis}label": as_label(space.labels[j])})
     if isinstance(func, Problem):
         ax.set_title(as_label(func.name))
     return ax
@@ -80,7 +91,7 @@ def landscape(
 
 def colony(
     func: Function,
-    bounds: ArrayLike | Bounds | None = None,
+    bounds: Any = None,
     ax: Axes | None = None,
     *,
     resolution: int = _RESOLUTION,
@@ -122,7 +133,7 @@ def colony(
 
 def animate_colony(
     func: Function,
-    bounds: ArrayLike | Bounds | None = None,
+    bounds: Any = None,
     ax: Axes | None = None,
     *,
     resolution: int = _RESOLUTION,
@@ -162,7 +173,9 @@ def _run_over_landscape(
     func: Function, bounds: Any, ax: Axes | None, resolution: int, settings: dict[str, Any]
 ) -> tuple[Axes, list[OptimizeResult]]:
     def at_one_point(x: Any, *args: Any) -> Any:
-        return func(x[:, np.newaxis], *args)
+        is_named = isinstance(x, dict)
+        column: Any = {k: np.array([v]) for k, v in x.items()} if is_named else x[:, np.newaxis]
+        return func(column, *args)
 
     resolution = _check_resolution(resolution)
     cycles = _record_cycles(func, bounds, settings)
@@ -176,18 +189,22 @@ def _check_resolution(resolution: int) -> int:
     return check_count("resolution", check_real("resolution", resolution, 2, _MAX_RESOLUTION), 2)
 
 
-def _read_bounds(func: Function, bounds: Any) -> Any:
+def _read_space(func: Function, bounds: Any) -> Space:
     if bounds is None:
         if not isinstance(func, Problem):
             raise TypeError("bounds is missing; only a Problem brings its own.")
         bounds = func.bounds
-    box = parse_bounds(bounds)
-    if box.n_variables != 2 or box.dim != 2:
+    box = (space := read_space(bounds)[0]).box
+    if box.dim != 2:
         raise ValueError(
-            f"A landscape has two variables, both free; bounds has {box.n_variables}, of which "
+            f"A landscape has two free variables; bounds has {box.n_variables}, of which "
             f"{box.dim} are free. Wrap func in a function of two of them."
         )
-    return np.column_stack([box.lower, box.upper])
+    numbers = [isinstance(each, Real | Integer) and not each.step for _, each, _ in space.parts]
+    is_fixed = [(box.lower[part] == box.upper[part]).all() for *_, part in space.parts]
+    if space.is_open is not None or not np.logical_or(numbers, is_fixed).all():
+        raise ValueError("A landscape needs two numbers with finite bounds, and no step or choice.")
+    return space
 
 
 def _record_cycles(func: Function, bounds: Any, settings: dict[str, Any]) -> list[OptimizeResult]:
@@ -201,5 +218,11 @@ def _record_cycles(func: Function, bounds: Any, settings: dict[str, Any]) -> lis
     def record(intermediate_result: OptimizeResult) -> None:
         cycles.append(intermediate_result)
 
-    result = abc_minimize(func, _read_bounds(func, bounds), callback=record, **defaults | settings)
-    return cycles if cycles and cycles[-1].nfev == result.nfev else [*cycles, result]
+    space = _read_space(func, bounds)
+    result = abc_minimize(func, space.bounds, callback=record, **defaults | settings)
+    cycles += [] if cycles and cycles[-1].nfev == result.nfev else [result]
+    for cycle in cycles:  # only the two free coordinates are drawn
+        rows = space.encode_rows("population", [cycle.x, *cycle.population])
+        drawn = np.asarray(rows)[:, np.asarray(space.box.free)]
+        cycle.update(x=drawn[0], population=drawn[1:])
+    return cycles

@@ -18,7 +18,7 @@ from sklearn.datasets import load_iris
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.tree import DecisionTreeClassifier
 
-from abc_optim import abc_minimize, plot
+from abc_optim import Real, abc_minimize, plot
 from abc_optim.benchmark import compare, get_problem
 
 BOX = [(-2, 2), (-1, 3)]
@@ -299,3 +299,16 @@ def test_import_without_matplotlib_says_what_to_install(monkeypatch):
     monkeypatch.delitem(sys.modules, "abc_optim.plot")
     with pytest.raises(ImportError, match=r"extra \[plot\]"):
         importlib.import_module("abc_optim.plot")
+
+
+@pytest.mark.parametrize("settings", [{}, {"vectorized": True}])
+def test_declared_variables_give_the_axes_their_names_and_scales(ax, settings):
+    def func(x):
+        return (np.log10(x["rate"]) + 2) ** 2 + (x["gap"] - x["g"]) ** 2
+
+    bounds = {"g": 1.5, "rate": Real(1e-4, 10, log=True), "gap": (0, 2)}
+    plot.colony(func, bounds, ax, resolution=9, rng=0, **settings)
+    assert (ax.get_xlabel(), ax.get_xscale(), ax.get_ylabel()) == ("rate", "log", "gap")
+    assert ax.lines[-1].get_xydata()[0] == pytest.approx([0.01, 1.5], rel=0.01)
+    with pytest.raises(ValueError, match="finite bounds"):
+        plot.landscape(func, bounds | {"gap": (0, None)}, ax)

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
 from ..._core.types import Array
-from .stage import Stage
+from .sequence import LocalSolver
 
 class Frame: ...
 
@@ -17,7 +17,7 @@ class StepStats:
     is_rounded: bool
     def has_kinks(self) -> bool: ...
 
-class BFGS(Stage):
+class BFGS(LocalSolver):
     x: Array
     value: float
     needs_noise: bool

@@ -22,7 +22,7 @@ from libc.string cimport memcpy, memmove
 
 from ..._core.state cimport Stateful
 from ..._core.vectors cimport dot
-from .stage cimport Stage
+from .sequence cimport LocalSolver
 
 include "hessian.pxi"
 include "line_search.pxi"
@@ -80,7 +80,7 @@ cdef class StepStats(Stateful):
         return self.n_short_steps > FREE_SHORT_STEPS + SHORT_SHARE * self.n_steps
 
 
-cdef class BFGS(Stage):
+cdef class BFGS(LocalSolver):
     """One descent by BFGS. Call `probe_centrally` to start it.
 
     When it needs the noise to be measured, it sets `needs_noise` and finishes. `set_noise` resumes

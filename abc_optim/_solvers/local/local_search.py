@@ -8,7 +8,7 @@ exactly. An objective is *random* if they do not.
    unless the objective is known to have none, and again when it fails.
 3. A scan of all scales. If that gains, BFGS starts again with differences of those scales.
 
-Once the objective is known to be random, a trust region is the last stage, and there is no scan.
+Once the objective is known to be random, a trust region is the last solver, and there is no scan.
 A descent also ends once its points come back rounded onto earlier ones, as in ask and tell.
 """
 
@@ -25,7 +25,7 @@ from ..._core.types import Array
 from .bfgs import BFGS, FactoredBFGS, Frame, StepStats, make_frame
 from .noise import NoiseProbe
 from .scale_scan import ScaleScan
-from .stage import Stage, StagedSearch
+from .sequence import LocalSolver, SolverSequence
 from .trust_region import AsyncTrustRegion, TrustRegion
 
 # Fitted on BBOB and NIST.
@@ -49,7 +49,7 @@ class _Evaluation(BatchedSearch):
         pass
 
 
-class LocalSearch(StagedSearch):
+class LocalSearch(SolverSequence):
     """A descent from `start`: on the violation while that is positive, and then on the value.
 
     `score` is the value and the violation at the start, if they are known. With `radii`, it begins
@@ -78,25 +78,25 @@ class LocalSearch(StagedSearch):
         if score is not None:
             self.value, self.violation = score
             with np.errstate(all="ignore"):
-                self.next_stage()
+                self.next_solver()
 
     def gradient(self) -> Array | None:
         """Return the last estimate of the gradient, if there is one."""
         with np.errstate(all="ignore"):
             return self._bfgs.gradient() if self._bfgs else None
 
-    def next_stage(self) -> None:
-        finished, self.stage = self.stage, None
+    def next_solver(self) -> None:
+        finished, self.solver = self.solver, None
         if self.seeks_feasibility and not self.violation:
             self._begin(finished)
         else:
             self._then(finished)
 
-    def _run(self, stage: Search, then: Callable[[Any], None]) -> None:
-        """Make this the running stage. `then` is called with it when it ends."""
-        self.stage, self._then = stage, then
-        if isinstance(stage, Stage):
-            stage.is_parallel = self.is_parallel
+    def _run(self, solver: Search, then: Callable[[Any], None]) -> None:
+        """Make this the running solver. `then` is called with it when it ends."""
+        self.solver, self._then = solver, then
+        if isinstance(solver, LocalSolver):
+            solver.is_parallel = self.is_parallel
 
     def _begin(self, _: object) -> None:
         self.seeks_feasibility = self.violation > 0

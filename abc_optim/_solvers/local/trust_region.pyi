@@ -2,9 +2,9 @@ from collections.abc import Callable
 
 from ..._core.rng import Rng
 from ..._core.types import Array
-from .stage import Stage
+from .sequence import LocalSolver
 
-class TrustRegion(Stage):
+class TrustRegion(LocalSolver):
     was_futile: bool
     def __init__(
         self,

@@ -23,7 +23,7 @@ from ..._core.ranking cimport Score
 from ..._core.search cimport Ticket
 from ..._core.vectors cimport dot
 from ..._models.local_quadratic cimport LocalQuadratic
-from .stage cimport Stage
+from .sequence cimport LocalSolver
 
 include "subproblem.pxi"
 
@@ -62,7 +62,7 @@ cdef enum:  # what a batch is for
     SAMPLE
 
 
-cdef class TrustRegion(Stage):
+cdef class TrustRegion(LocalSolver):
     """One descent by the trust-region method, from x with its known value and the first radii.
 
     Before each step it calls `is_futile(likely_gain)`, and ends if that is true.
@@ -122,7 +122,7 @@ cdef class TrustRegion(Stage):
     ) except -1 nogil:
         if ticket.generation == self.cycle:
             self.note_position(ticket.source, position)
-        return Stage.observe(self, position, ticket, score, outcome)
+        return LocalSolver.observe(self, position, ticket, score, outcome)
 
     cdef void note_position(self, Py_ssize_t k, const double* position) noexcept nogil:
         """Record where row k was evaluated, which may not be where it was proposed."""

@@ -9,7 +9,7 @@ from ..._core.ranking cimport is_better
 from ..._core.search cimport CYCLE_END, FINISHED, PROPOSED, WAITING, Ticket
 
 
-cdef class Stage(Search):
+cdef class LocalSolver(Search):
     """A local solver that proposes its points in batches. Each batch is a cycle."""
 
     def __init__(self, low, high, Py_ssize_t largest_batch):
@@ -47,18 +47,18 @@ cdef class Stage(Search):
         return 0
 
 
-cdef class StagedSearch(Search):
-    """A search that runs one stage after another, and keeps the best position of them all.
+cdef class SolverSequence(Search):
+    """A search that runs one solver after another, and keeps the best position of them all.
 
-    When `stage` finishes, the subclass's `next_stage` replaces it, or sets it to None to finish.
+    When `solver` finishes, the subclass's `next_solver` replaces it, or sets it to None to finish.
 
-    A stage sees one number for each point. While `seeks_feasibility`, that is the violation, and
-    the first feasible point ends the stage. Otherwise it is the value, or inf for a point that is
+    A solver sees one number for each point. While `seeks_feasibility`, that is the violation, and
+    the first feasible point ends the solver. Otherwise it is the value, or inf for a point that is
     infeasible or undefined.
     """
 
     cdef public:
-        Search stage
+        Search solver
         double[::1] best
         double value, violation  # at the best position
         bint seeks_feasibility, is_parallel
@@ -67,27 +67,27 @@ cdef class StagedSearch(Search):
     def __init__(self, start):
         self.best, self.value, self.violation = np.array(start), NAN, INFINITY
 
-    def next_stage(self):
+    def next_solver(self):
         raise NotImplementedError
 
     cdef int propose(self, double* position, Ticket* ticket, bint force) except -1 nogil:
-        if self.stage is None:
+        if self.solver is None:
             return FINISHED
         cdef bint is_done = self.seeks_feasibility and self.violation == 0
         cdef int signal = FINISHED
         if not (is_done and force):
-            signal = self.stage.propose(position, ticket, force)
+            signal = self.solver.propose(position, ticket, force)
         ticket.choice = self.n_stages
         self.is_parallel |= signal == WAITING
         if signal == FINISHED or (signal == CYCLE_END and is_done):
             self.n_stages += 1
-            self.call_next_stage()
-            return FINISHED if self.stage is None else CYCLE_END
+            self.call_next_solver()
+            return FINISHED if self.solver is None else CYCLE_END
         return signal
 
-    cdef int call_next_stage(self) except -1 with gil:
+    cdef int call_next_solver(self) except -1 with gil:
         with np.errstate(all="ignore"):
-            self.next_stage()
+            self.next_solver()
         return 0
 
     cdef int observe(
@@ -103,4 +103,4 @@ cdef class StagedSearch(Search):
             merit = score.value
         if ticket.choice != self.n_stages:
             return 0
-        return self.stage.observe(position, ticket, Score(merit, 0), outcome)
+        return self.solver.observe(position, ticket, Score(merit, 0), outcome)

@@ -2,8 +2,8 @@ from ..._core.ranking cimport Score
 from ..._core.search cimport Search
 
 
-cdef class Stage(Search):
-    # The values that a stage is given are finite or inf, never NaN.
+cdef class LocalSolver(Search):
+    # The values that a solver is given are finite or inf, never NaN.
     cdef public:
         Py_ssize_t dim, size, n_sent, n_seen
         double[::1] low, high, values
