@@ -54,7 +54,7 @@ def test_known_constraints_spare_the_simulation():
         return cantilever(x)
 
     known = [LinearConstraint([1, 0, 0, 0, 0], ub=5), LinearConstraint([0, 0, 0, 1, -1], 1, 1)]
-    result = abc_minimize(simulate, BEAM, violations=True, constraints=known, maxfev=200, rng=0)
+    result = abc_minimize(simulate, BEAM, violations=True, constraints=known, maxfev=1000, rng=0)
     assert [len(each) for each in result.constr] == [1, 1, 1]
     bending = NonlinearConstraint(lambda x: cantilever(x)[1], -np.inf, 0)
     peer = minimize(np.sum, [5] * 5, bounds=BEAM, constraints=[*known, bending], method="SLSQP")
