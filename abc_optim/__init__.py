@@ -9,6 +9,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "METHODS",
+    "ABCFeatureSelector",
     "ABCOptimizer",
     "ABCSearchCV",
     "Categorical",
@@ -24,6 +25,7 @@ __all__ = [
 # a worker process, which needs none of them, does not wait for SciPy.
 _HOMES = {
     "METHODS": "._method.catalog",
+    "ABCFeatureSelector": ".model_selection",
     "ABCOptimizer": "._optimizer",
     "ABCSearchCV": ".model_selection",
     "Method": "._method",
@@ -45,7 +47,7 @@ if TYPE_CHECKING:
     from ._minimize import abc_minimize
     from ._optimizer import ABCOptimizer
     from ._space.variables import Categorical, Integer, Permutation, Real
-    from .model_selection import ABCSearchCV
+    from .model_selection import ABCFeatureSelector, ABCSearchCV
 else:
 
     def __getattr__(name):

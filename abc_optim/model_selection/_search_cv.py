@@ -5,6 +5,7 @@ import os
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from numbers import Integral, Real
 from time import monotonic
 from typing import Any, ClassVar, Self
@@ -23,14 +24,14 @@ from .._core.public import pickled_as
 from .._core.types import Array, Seed
 from .._method.catalog import find_method
 from .._method.method import Method
-from .._method.plan import make_plan
 from .._run.dispatch import Dispatcher
 from .._run.progress import open_bar
 from .._workers import check_timeout, choose_workers
 from . import _sklearn
 from ._fitting.callbacks import Task
 from ._fitting.cross_validation import CrossValidation
-from ._fitting.folds import draw_folds
+from ._fitting.folds import Folds, draw_folds
+from ._fitting.resource import LARGE_TABLE, ROWS, Resource, check_resource
 from ._fitting.trial import Trial, metric_names
 from ._results.attributes import publish, publish_so_far
 from ._results.results import Results, list_metrics
@@ -42,13 +43,17 @@ from ._space.ranges import check_ranges
 from ._space.space import SearchSpace
 from ._tuning.checkpoint import SearchCheckpoint, describe_search
 from ._tuning.fits import RunningFits
+from ._tuning.ladder import is_costly
 from ._tuning.loop import Tuning
-from ._tuning.proposer import Proposer
+from ._tuning.proposer import BaseProposer, Proposer
+from ._tuning.untuned import find_untuned
 from ._tuning.watch import Watch
 from ._tuning.window import Window
 
 # The attributes that only a refit sets. Methods such as predict fail on the first of them.
 _NEED_A_REFIT = "best_estimator_", "classes_", "feature_names_in_", "n_features_in_", "refit_time_"
+
+_TOO_FEW = 8  # a warning says so if max_time allowed fewer settings than this
 
 
 @pickled_as("abc_optim.model_selection")
@@ -56,8 +61,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     """Search hyperparameters with a bee colony whose moves a Gaussian process screens.
 
     It takes the place of `~sklearn.model_selection.RandomizedSearchCV`, with the same arguments,
-    attributes and methods, and chooses each candidate from the scores so far. No
-    setting is fitted twice.
+    attributes and methods, and chooses each candidate from the scores so far. It starts from the
+    estimator's own values, moved to the nearest point of the space. No fit is made twice.
 
     Parameters
     ----------
@@ -89,6 +94,12 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     prune : bool, default False
         Whether to skip a candidate's remaining folds once it is unlikely to beat the best. Its
         row has NaN for those folds and for the mean, is marked in `pruned_`, and never wins.
+    resource : str or None, default "auto"
+        What to give the first candidates less of: "n_samples" for rows, the name of an integer
+        parameter such as "max_iter", whose whole amount is the estimator's own value, or None. The
+        search gives more as it goes on, and with `prune` it uses one fold until it can afford all.
+        "auto" means "n_samples" with ``prune=True`` and ``n_iter=None``, if there are at least
+        4,000 rows and a candidate would take much of `max_time`. Otherwise it means None.
     timeout : float, optional
         Seconds for one fit with its scoring, after which its process is killed and its candidate
         has failed. Fits then run in another process, even without `n_jobs`. The refit has no limit.
@@ -129,13 +140,14 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     cv_results_ : dict of arrays
         A row for each candidate, with RandomizedSearchCV's columns, in the order proposed or, for
         a whole grid, in ParameterGrid's. After an interrupt or an error, this and `best_params_`
-        describe the finished candidates.
+        describe the finished candidates. Only if a `resource` was used, ``n_resources`` says how
+        much of it each row had. Rows with more of it, or with more folds, rank first.
     pruned_ : array of bool
         Which rows were pruned. Only with `prune`.
     best_estimator_ : estimator
         The best candidate, fitted on all the data. Only with `refit`.
     best_score_ : float
-        Its mean test score. Not with a callable `refit`.
+        Its mean test score, over the folds that it ran. Not with a callable `refit`.
     best_params_ : dict
         Its parameters. With several metrics, only with `refit`.
     best_index_ : int
@@ -176,6 +188,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         "initial_params": [dict, list, tuple, None],
         "max_time": [Interval(Real, 0, math.inf, closed="right"), None],
         "prune": ["boolean"],
+        "resource": [str, None],
         "timeout": [Interval(Real, 0, math.inf, closed="right"), None],
         "callback": [callable, None],
         "n_iter_no_change": [Interval(Integral, 1, None, closed="left"), None],
@@ -183,7 +196,10 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         "random_state": ["random_state", np.random.Generator],
     }
 
-    # A pickle from release 0.1.0 lacks these.
+    _job: ClassVar[type[CrossValidation]] = CrossValidation  # ABCFeatureSelector has its own
+
+    # A pickle from an earlier release may lack these.
+    resource: str | None = "auto"
     prune: bool = False
     timeout: float | None = None
     callback: Callable[[Any], object] | None = None
@@ -200,6 +216,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         initial_params: Any = None,
         max_time: float | None = None,
         prune: bool = False,
+        resource: str | None = "auto",
         timeout: float | None = None,
         callback: Callable[[Any], object] | None = None,
         n_iter_no_change: int | None = None,
@@ -221,6 +238,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.initial_params = initial_params
         self.max_time = max_time
         self.prune = prune
+        self.resource = resource
         self.timeout = timeout
         self.callback = callback
         self.n_iter_no_change = n_iter_no_change
@@ -265,16 +283,18 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         with Task.root(self, _sklearn.callback_metadata(params, routed)).running(X=X, y=y) as task:
             with ExitStack() as resources:
                 tuning = self._prepare(X, y, params, routed, task, resources)
+                self._resource = tuning.resource and (tuning.resource.name, tuning.resource.total)
                 trials = self._search(tuning)
             results = [result for trial in trials for result in trial.results]
             _sklearn.report_fit_failures(results, self.error_score)
             publish(self, trials)
+            self._warn_if_too_few(tuning, trials)
             if self.refit:
                 self._refit(X, y, routed.estimator.fit, task.subtask("refit-with-best-params"))
         return self
 
     def summary(self, metric: str | None = None) -> Summary:
-        """Print the best setting, its rivals, and how much each parameter mattered.
+        """Print the best setting, its gain over the untuned one, its rivals, and what mattered.
 
         Parameters
         ----------
@@ -334,7 +354,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         messages = check_names(self.estimator, space, initial)
         for message in messages + check_ranges(self.param_distributions):
             warnings.warn(message, stacklevel=4)
-        plan = make_plan(space.box, method, surrogate=True)
+        if self.resource not in ("auto", ROWS, None):
+            check_resource(str(self.resource), self.estimator, space)
         splitter = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
         folds = draw_folds(splitter, X, y, routed.splitter.split)
         seed = draw_seed(self.random_state)
@@ -349,21 +370,31 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             record.copy_relatives()
             seed, folds = record.seed, record.folds
 
-        recorded = record.read(self.n_iter) if record else ()
-        proposer = Proposer(
-            space,
-            plan,
-            seed,
-            initial=initial,
-            n_iter=self.n_iter,
-            recorded=recorded,
-            inheritance=record.inheritance if record else None,
-        )
+        recorded = record.resources() if record else set()
+        resource = self._open_resource(X, y, folds, seed, recorded)
+        untuned, moved, is_related = find_untuned(self.estimator, space)
+        self._untuned = (untuned.params, moved) if is_related else None
+
+        def open_proposer(resource: Resource | None) -> BaseProposer:
+            return self._open_proposer(
+                space,
+                method,
+                seed,
+                initial=initial,
+                untuned=untuned if is_related and (not record or record.tries_untuned) else None,
+                n_iter=self.n_iter,
+                resource=resource,
+                recorded=record.read(self.n_iter, resource) if record else (),
+                inheritance=record.inheritance if record else None,
+            )
+
+        proposer = open_proposer(resource)
         total = proposer.total if self.n_iter else None
         n_fits = total and total * len(folds)
         task = task.subtask("search", max_subtasks=n_fits, sequential_subtasks=False)
-        job = CrossValidation(
+        job = self._job(
             folds,
+            resource,
             total,
             timeout,
             estimator=clone(self.estimator),
@@ -381,30 +412,52 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         files = (record.journal, record.name_fit) if record else ()
         dispatcher = resources.enter_context(closing(Dispatcher(proposer.engine, workers, *files)))
         fits = RunningFits(dispatcher, task, len(folds), self.pre_dispatch)
+        is_undecided = self.resource == "auto" and not recorded
+        if resource and is_undecided and not is_costly(untuned, resource, fits, self.max_time or 0):
+            proposer = open_proposer(resource := None)
         return Tuning(
             proposer,
             self._choose_window(proposer, math.ceil(fits.width / len(folds))),
             fits,
-            self._open_watch(total, len(folds), resources),
+            self._open_watch(total, len(folds), resource, resources),
             self._judge,
             prune=bool(self.prune),
             record=record,
             deadline=deadline,
         )
 
+    def _open_proposer(self, space: Any, method: Any, seed: int, **options: Any) -> BaseProposer:
+        return Proposer(space, method, seed, **options)
+
+    def _open_resource(
+        self, X: Any, y: Any, folds: Folds, seed: int, recorded: set[str | None]
+    ) -> Resource | None:
+        """Return the resource, if there may be one. "auto" goes on as a checkpoint began."""
+        name = self.resource
+        is_timed = self.prune and self.n_iter is None and (self.max_time or math.inf) < math.inf
+        if name is None or (name == "auto" and not is_timed):
+            return None
+        n_rows = _sklearn.count_rows(X)
+        if name == "auto" and not (ROWS in recorded if recorded else n_rows >= LARGE_TABLE):
+            return None
+        name = ROWS if name == "auto" else name
+        return Resource(name, self.estimator, n_rows, y, folds, seed, bool(self.prune))
+
     @property
     def _may_stop_early(self) -> bool:
         return self.callback is not None or self.n_iter_no_change is not None
 
-    def _choose_window(self, proposer: Proposer, n_parallel: int) -> Window:
+    def _choose_window(self, proposer: BaseProposer, n_parallel: int) -> Window:
         batch_size = self.batch_size or (None if self.n_iter else "auto")
-        if self.prune:  # which needs results, even for a design or a grid
+        if self.prune or proposer.resource:  # these need results, even for a design or a grid
             return Window(batch_size, 0, math.inf)
         # The path through a whole grid changes no row, so it may follow the workers.
         is_whole = proposer.covers_grid and not self._may_stop_early
         return Window(batch_size, proposer.n_design, proposer.n_guided, is_whole * (n_parallel + 1))
 
-    def _open_watch(self, total: int | None, n_folds: int, resources: ExitStack) -> Watch:
+    def _open_watch(
+        self, total: int | None, n_folds: int, resource: Resource | None, resources: ExitStack
+    ) -> Watch:
         bar = None
         if self.verbose:
             count = (
@@ -413,7 +466,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             print(f"Fitting {n_folds} folds for each {count}")
             bar = resources.enter_context(closing(open_bar(total or math.inf, " candidates")))
         report = None if self.callback is None else self._call_back
-        return Watch(bar, self.n_iter_no_change, report, is_endless=total is None)
+        whole = resource.total if resource else 0
+        return Watch(bar, self.n_iter_no_change, report, total is None, whole)
 
     def _call_back(self, trials: list[Trial]) -> bool:
         publish_so_far(self, trials)
@@ -439,6 +493,17 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
                     publish(self, trials)
             raise
         return tuning.trials()
+
+    def _warn_if_too_few(self, tuning: Tuning, trials: list[Trial]) -> None:
+        count = len({replace(trial.candidate, rung=None) for trial in trials})
+        if tuning.ran_out_of_time and count < _TOO_FEW:
+            could_sample = self.resource == "auto" and (self.n_iter or not self.prune)
+            advice = ", or on a large table use prune=True and n_iter=None" if could_sample else ""
+            warnings.warn(
+                f"max_time={self.max_time:g} allowed only {count} candidate{'s' * (count > 1)}, "
+                f"which is too few to tune. Give more time or more workers{advice}.",
+                stacklevel=4,
+            )
 
     def _refit(self, X: Any, y: Any, fit_params: dict[str, Any], task: Task) -> None:
         best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))

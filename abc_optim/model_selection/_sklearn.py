@@ -7,15 +7,16 @@ from sklearn.base import BaseEstimator, _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score, _warn_or_raise_about_fit_failures
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import Interval, RealNotInt, StrOptions
 from sklearn.utils.fixes import parse_version
-from sklearn.utils.validation import _check_method_params
+from sklearn.utils.validation import _check_method_params, _num_samples
 
-__all__ = ["BaseSearchCV", "Interval", "StrOptions"]
+__all__ = ["BaseSearchCV", "Interval", "RealNotInt", "StrOptions"]
 
 VERSION = parse_version(sklearn.__version__).release
 BASE_CONSTRAINTS: dict[str, Any] = BaseSearchCV._parameter_constraints
 
+count_rows = _num_samples
 fit_and_score = _fit_and_score
 report_fit_failures = _warn_or_raise_about_fit_failures
 # Decorates fit: checks the arguments before it, and tears the callbacks down after it.

@@ -30,7 +30,8 @@ def search_progress(
 ) -> Axes:
     """Draw a search's best score against the number of candidates, over every candidate's score.
 
-    Failed candidates are crosses on the x axis, and pruned ones small dots at their estimates.
+    Failed candidates are crosses on the x axis. Those that were pruned, or had less of the resource
+    than the best one, are small dots at their estimates.
 
     Parameters
     ----------
@@ -54,7 +55,7 @@ def search_progress(
         style["label"] = as_label(style["label"])
     candidates = np.arange(1.0, len(scores) + 1)
     (line,) = ax.step(candidates, np.fmax.accumulate(results.means), where="post", **style)
-    sizes = np.where(results.is_pruned, _ESTIMATE_SIZE, 16)
+    sizes = np.where(results.is_pruned | results.is_smaller, _ESTIMATE_SIZE, 16)
     ax.scatter(candidates, scores, sizes, color=line.get_color(), alpha=0.4, linewidths=0)
     _mark_failures(ax, candidates[np.isnan(scores)], line.get_color())
     ax.set(xlabel="candidates", ylabel=as_label(f"mean test {metric}"))
@@ -157,7 +158,7 @@ def _draw_parameter(ax: Axes, results: Results, name: str, floor: float) -> Path
     probes = results.probe_range(name)
     x, y = _place(ax, [results.settings[row][name] for row in rows], probes), results.scores[rows]
     colours: dict[str, Any] = {"vmin": 1, "vmax": max(len(results.scores), 2), "linewidths": 0}
-    sizes = np.where(results.is_pruned[rows], _ESTIMATE_SIZE, 22)
+    sizes = np.where((results.is_pruned | results.is_smaller)[rows], _ESTIMATE_SIZE, 22)
     dots = ax.scatter(x, y, sizes, rows + 1, **colours)
     if (is_low := y < floor).any():
         on_axis: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "marker": "v"}
@@ -179,8 +180,8 @@ def _draw_parameter(ax: Axes, results: Results, name: str, floor: float) -> Path
 
 def _label_estimates(ax: Axes, results: Results) -> None:
     """Say in a legend that the small dots were not measured, if there are any."""
-    label = "pruned: an estimate"
-    if results.is_pruned.any():
+    label = f"{results.estimated}: an estimate"
+    if results.estimated:
         if label not in ax.get_legend_handles_labels()[1]:  # several searches may share the axes
             ax.scatter([], [], _ESTIMATE_SIZE, color="grey", linewidths=0, label=label)
         ax.legend(fontsize="small")

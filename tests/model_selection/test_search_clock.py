@@ -19,6 +19,7 @@ from sklearn.model_selection import _validation
 
 from abc_optim._core.request import Request
 from abc_optim.model_selection import lograndint
+from abc_optim.model_selection._space.space import Candidate
 from abc_optim.model_selection._tuning.attempt import Attempt
 from abc_optim.model_selection._tuning.pruning import FoldModel
 
@@ -160,7 +161,8 @@ def test_folds_run_side_by_side_for_a_leader_or_when_time_is_short(score, second
     def judge(trial):
         return trial.scores(refit=False)
 
-    attempt = Attempt(Request(None), row=0, n_folds=4, prune=True)
+    (request := Request(None)).key = Candidate({}, 0)
+    attempt = Attempt(request, row=0, n_folds=4, prune=True)
     attempt.model = FoldModel([np.array([2.0, 1, 3, 2])])
     result = {"test_scores": score, "fit_error": None, "fit_time": 2, "score_time": 0}
     assert attempt.take(attempt.unstarted.pop(0), result, judge) is None
@@ -208,10 +210,10 @@ def test_time_alone_resumes_from_every_recorded_row(costs, path):
     costs.of = lambda fit: 1
     options = PRUNED | {"n_iter": None, "max_time": 30, "checkpoint": path}
     first, second = tune(**options), tune(**options)
-    old, new = column(first, "a"), column(second, "a")
+    old, new = first.cv_results_["params"], second.cv_results_["params"]
     assert new[: len(old)] == old
     assert len(new) > len(old) + 5
-    assert not {fit["a"] for fit in Probe.fits} & set(old)
+    assert not [fit for fit in Probe.fits if {"a": fit["a"], "b": fit["b"]} in old]
 
 
 def test_time_alone_ends_when_a_grid_is_used_up():
@@ -222,7 +224,7 @@ def test_time_alone_ends_when_a_grid_is_used_up():
 @ignore_nan
 def test_max_time_waits_for_a_first_result(costs):
     costs.of = lambda fit: 1
-    with pytest.warns(FitFailedWarning):
+    with pytest.warns(FitFailedWarning), pytest.warns(UserWarning, match="only 2 candidates"):
         search = tune(max_time=0.5, initial_params=[{"a": -1}, {"a": 1}])
     assert (column(search, "a"), len(Probe.fits)) == ([-1, 1], 4)
 

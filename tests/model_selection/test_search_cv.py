@@ -14,7 +14,7 @@ from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold, ParameterGrid
 
 from abc_optim import METHODS, ABCSearchCV
-from abc_optim.model_selection._tuning import loop
+from abc_optim.model_selection._tuning.proposer import Proposer
 
 ignore_failures = pytest.mark.filterwarnings(
     "ignore::sklearn.exceptions.FitFailedWarning", "ignore:One or more of the"
@@ -125,8 +125,8 @@ def test_failures_steer_away_and_warn_once(error_score):
     expected = [FitFailedWarning, UserWarning] if error_score else [FitFailedWarning]
     assert [warning.category for warning in caught] == expected
     has_failed = np.array(column(search, "a")) < 0
-    assert has_failed[:8].sum() == 4
-    assert has_failed[8:].mean() < 0.3
+    assert has_failed[1:9].sum() == 4  # the design, which follows the estimator's own values
+    assert has_failed[9:].mean() < 0.3
 
 
 @ignore_failures
@@ -238,6 +238,10 @@ def test_a_bad_argument_is_refused_before_any_fit(options, message):
     assert not Probe.fits
 
 
+ignore_too_few = pytest.mark.filterwarnings("ignore:max_time=.* allowed only")
+
+
+@ignore_too_few
 @pytest.mark.parametrize(("max_time", "n_rows"), [(0.1, 1), (13, 6), (26, 13)])
 def test_max_time_ends_a_normal_search(second_per_fit, max_time, n_rows):
     search = tune(n_iter=20, max_time=max_time, refit=True)
@@ -246,6 +250,7 @@ def test_max_time_ends_a_normal_search(second_per_fit, max_time, n_rows):
     assert search.best_estimator_.a == search.best_params_["a"]
 
 
+@ignore_too_few
 @pytest.mark.parametrize("pre_dispatch", ["all", "2*n_jobs", "100*n_jobs", 1000, 1])
 def test_max_time_holds_however_many_fits_may_be_queued(second_per_fit, pre_dispatch):
     with joblib.parallel_config(backend="threading"):
@@ -283,6 +288,7 @@ def test_a_grid_that_ctrl_c_cuts_short_was_searched(monkeypatch):
     assert rows(search) == expected
 
 
+@ignore_too_few
 @pytest.mark.parametrize("max_time", [1, 25, 50, None])
 def test_a_finished_grid_is_in_grid_order_however_it_was_resumed(
     second_per_fit, tmp_path, max_time
@@ -297,7 +303,7 @@ def test_a_finished_grid_is_in_grid_order_however_it_was_resumed(
 def test_a_grid_resumes_from_a_record_of_its_first_corner(tmp_path, monkeypatch):
     grid = {"a": np.arange(6) / 10, "b": np.arange(6) / 10}
     with monkeypatch.context() as patch:  # as 0.1.0 walked it
-        patch.setattr(loop.Proposer, "_propose", lambda self: self.request(next(self._cache.walk)))
+        patch.setattr(Proposer, "_propose", lambda self: self._first_new(self._cache.walk))
         corner = tune(grid, n_iter=15, checkpoint=tmp_path).cv_results_["params"]
     assert corner == list(ParameterGrid(grid))[:15]
     search = tune(grid, n_iter=99, checkpoint=tmp_path)

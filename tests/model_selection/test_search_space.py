@@ -389,7 +389,8 @@ def test_the_model_is_blind_to_an_inactive_parameter():
 def test_each_space_is_tried_first_and_keys_never_mix(n_spaces):
     spaces = [{"other": [i], "ab"[i % 2]: stats.uniform()} for i in range(n_spaces)]
     settings = tune(spaces, n_iter=32).cv_results_["params"]
-    assert {params["other"] for params in settings[:n_spaces]} == set(range(n_spaces))
+    design = settings[1 : n_spaces + 1]  # it follows the estimator's own values
+    assert {params["other"] for params in design} == set(range(n_spaces))
     assert all(params.keys() == spaces[params["other"]].keys() for params in settings)
 
 

@@ -92,6 +92,8 @@ def test_it_prints_the_best_setting_and_those_that_the_folds_cannot_tell_from_it
         "Best of 3 candidates: row 0",
         "Mean test score 6.5, from 5 to 8 by fold",
         "",
+        "The best score is optimistic, since the same rows chose it. Test on new data.",
+        "",
         "parameter  best value  importance",
         "other      best              100%",
         "",

@@ -45,6 +45,8 @@ class CandidateSelector:
         self.visited = VisitedPoints(encoding)
         # If set, it takes positions, and each one's EI is divided by its cost.
         self.log_cost: Callable[[Array], Array] | None = None
+        # It may move positions into the part of the box that can be evaluated at present.
+        self.confine: Callable[[Array], Array] = np.asarray
 
     def learn(self, position: Array, value: float, violation: float) -> None:
         self._training.add(position, value, violation)
@@ -89,14 +91,14 @@ class CandidateSelector:
             enough = int(settings.NEIGHBOURS_PER_VARIABLE * self._encoding.box.dim)
             count = min(enough + settings.EXTRA_NEIGHBOURS, len(ranks) // 2)
             near = self._nearest(self._draw_centre(ranks))[:count]
-            shrunk = self._shrink(moves, near)
+            shrunk = self.confine(self._shrink(moves, near))
             if (index := self._pick(shrunk, self._local_log_ei(shrunk, near))) is not None:
                 return None, shrunk[index]
         if (other := self._draw_other_branch(ranks)) is not None:
-            around = self._draw_around(other, len(moves))
+            around = self.confine(self._draw_around(other, len(moves)))
             if (index := self._pick(around, self._global_log_ei(around, other))) is not None:
                 return None, around[index]
-        candidates = np.vstack([moves, self._draw_uniform(settings.N_RANDOM)])
+        candidates = np.vstack([self.confine(moves), self._draw_uniform(settings.N_RANDOM)])
         index = self._pick(candidates, self._global_log_ei(candidates, best))
         if index is None:
             return None, self.choose_random()
@@ -214,7 +216,7 @@ class CandidateSelector:
 
     def _draw_uniform(self, count: int) -> Array:
         box = self._encoding.box
-        return box.from_unit(self._rng.random((count, box.dim)))
+        return self.confine(box.from_unit(self._rng.random((count, box.dim))))
 
     def _features(self, candidates: Array) -> list[Array]:
         """Return the features of the results, of the pending positions and of the candidates."""

@@ -16,6 +16,7 @@ from .._sklearn import fit_and_score
 from .._space.names import accepts
 from .._space.space import Candidate
 from .folds import Folds
+from .resource import Resource
 from .trial import FoldResult, by_metric
 
 
@@ -42,24 +43,32 @@ class CrossValidation:
     )
 
     def __init__(
-        self, folds: Folds, n_candidates: int | None, timeout: float | None, **options: Any
+        self,
+        folds: Folds,
+        resource: Resource | None,
+        n_candidates: int | None,
+        timeout: float | None,
+        **options: Any,
     ) -> None:
         self._folds, self._n_candidates, self._timeout = folds, n_candidates, timeout
-        self._options = options
+        self._resource, self._options = resource, options
         self._caller = os.getpid(), threading.get_ident()
 
     def evaluate(self, point: Fit, purpose: Purpose) -> Outcome:
         started, (train, test) = perf_counter(), self._folds[point.fold]
+        params, rung = point.candidate.params, point.candidate.rung
+        if self._resource and rung:
+            train, test, limits = self._resource.limit(point.fold, rung)
+            params = params | limits
         try:
             with self._nested_parallelism():
                 result = _fit_fold(
                     train=train,
                     test=test,
-                    parameters=point.candidate.params,
                     candidate_progress=(point.row, self._n_candidates),
                     split_progress=(point.fold, len(self._folds)),
                     **point.hooks,
-                    **self._options,
+                    **self._arguments(params),
                 )
         except BaseException as error:
             return Outcome(None, status=Status.FAILED, failure=Failure(error, is_fatal=True))
@@ -85,6 +94,9 @@ class CrossValidation:
         outcome = Outcome(None, status=status)
         outcome.detail = _with_plain_scores(result, self._options)
         return outcome
+
+    def _arguments(self, params: dict[str, Any]) -> dict[str, Any]:
+        return self._options | {"parameters": params}
 
     def _nested_parallelism(self) -> AbstractContextManager[Any]:
         """On a worker, make an estimator's own n_jobs start threads and not yet more processes."""

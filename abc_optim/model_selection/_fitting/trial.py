@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..._core.types import Array
-from .._space.space import Candidate
+from .._space.space import Candidate, Rung
 
 # What scikit-learn's fit_and_score returns, as JSON: the times, fit_error, and test_scores and
 # train_scores, each a number or a dict of numbers. `unscored`, if present, names the test metrics
@@ -20,11 +20,16 @@ class Trial(NamedTuple):
     """A candidate with its result on each fold."""
 
     candidate: Candidate
-    folds: list[FoldResult | None]  # None for a fold that pruning skipped
+    folds: list[FoldResult | None]  # None for a fold that pruning skipped, or that its rung lacks
 
     @property
     def is_pruned(self) -> bool:
-        return None in self.folds
+        return len(self.results) < self.rung.n_folds
+
+    @property
+    def rung(self) -> Rung:
+        """The trial's place in the order of sizes. Without a resource, all have the same one."""
+        return self.candidate.rung or Rung(0, len(self.folds))
 
     @property
     def has_failed(self) -> bool:
@@ -40,11 +45,12 @@ class Trial(NamedTuple):
         return [fold for fold in self.folds if fold]
 
     def scores(self, refit: object) -> Array:
-        """Return each fold's score in the metric that `refit` names, or else in the first one.
+        """Return a score for each fold of its rung, in the metric that `refit` names or the first.
 
         A failure gives NaN, because a numeric `error_score` may look like a fine result.
         """
-        return np.array([_steering_score(fold, refit) if fold else math.nan for fold in self.folds])
+        folds = self.folds if self.rung.n_folds == len(self.folds) else self.results
+        return np.array([_steering_score(fold, refit) if fold else math.nan for fold in folds])
 
     def seconds_per_fit(self) -> float:
         """Return the mean time of the fits that did not raise, or 0 if they all did."""
@@ -89,7 +95,8 @@ def check_metrics(trial: Trial, expected: list[str] | None) -> list[str] | None:
 def fold_results(trials: list[Trial]) -> list[FoldResult]:
     """Return every fold's result, with a lone number repeated for each metric.
 
-    A fold that pruning skipped has NaN for its scores, and the mean times of those that ran.
+    A fold that pruning skipped has NaN for its scores, and the mean times of those that ran. On a
+    rung of one fold, that fold stands for the others, so that the means are its own.
     """
     names = metric_names(trials)
     folds = [dict(fold) for trial in trials for fold in _with_stand_ins(trial)]
@@ -105,6 +112,8 @@ def fold_results(trials: list[Trial]) -> list[FoldResult]:
 def _with_stand_ins(trial: Trial) -> list[FoldResult]:
     if len(ran := trial.results) == len(trial.folds):
         return ran
+    if not trial.is_pruned:
+        return ran * len(trial.folds)
     times = {key: fmean(fold[key] for fold in ran) for key in ("fit_time", "score_time")}
     stand_in = ran[0] | times | {key: math.nan for key in ran[0] if key.endswith("_scores")}
     return [fold or stand_in for fold in trial.folds]

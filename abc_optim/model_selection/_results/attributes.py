@@ -1,13 +1,17 @@
 """Setting a search's fitted attributes from its trials."""
 
+import math
+import re
 import warnings
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.stats import rankdata
 
 from .. import _sklearn
-from .._fitting.trial import Trial, fold_results, metric_names
+from .._fitting.trial import Trial, fold_results, mean_of, metric_names
 
 _SET_BY_SOME_FITS = (
     "best_estimator_",
@@ -23,10 +27,11 @@ _SET_BY_SOME_FITS = (
 def publish(search: Any, trials: list[Trial]) -> None:
     """Set the fitted attributes at the end of a search.
 
-    A row that was pruned, timed out or crashed may not win. Its NaN is expected, so scikit-learn
-    warns only of those in the other rows.
+    A row that was pruned, timed out, crashed or had less of the resource may not win. A NaN there
+    is expected, so scikit-learn warns only of those in the other rows.
     """
-    is_whole = all(trial.may_win for trial in trials)
+    trials = _without_repeats(trials)
+    is_whole = len(_find_contenders(search, trials)) == len(trials)
     with nullcontext() if is_whole else warnings.catch_warnings(action="ignore"):
         rows = _tabulate(search, trials)
     if rows:
@@ -36,6 +41,7 @@ def publish(search: Any, trials: list[Trial]) -> None:
 
 def publish_so_far(search: Any, trials: list[Trial]) -> None:
     """Set the attributes for a callback, with no warnings and no call of a callable `refit`."""
+    trials = _without_repeats(trials)
     with warnings.catch_warnings(action="ignore"):
         rows = _tabulate(search, trials)
     if rows and not callable(search.refit):
@@ -57,8 +63,30 @@ def _tabulate(search: Any, trials: list[Trial]) -> list[int]:
     ]
     if search.prune:
         search.pruned_ = np.array([trial.is_pruned for trial in trials])
+    search._rungs = [tuple(trial.rung) for trial in trials]
     search.cv_results_ = _format(search, trials)
-    return [row for row, trial in enumerate(trials) if trial.may_win]
+    return _find_contenders(search, trials)
+
+
+def _without_repeats(trials: list[Trial]) -> list[Trial]:
+    """Leave out each trial on one fold whose setting went on to the others with the same rows."""
+    if not trials[0].candidate.rung:
+        return trials
+    longer = {each.candidate for each in trials if each.rung.n_folds > 1}
+    return [
+        each
+        for each in trials
+        if each.rung.n_folds > 1
+        or replace(each.candidate, rung=each.rung._replace(n_folds=len(each.folds))) not in longer
+    ]
+
+
+def _find_contenders(search: Any, trials: list[Trial]) -> list[int]:
+    """Return the rows that may win. They are on the highest rung on which any has a score."""
+    rows = [row for row, trial in enumerate(trials) if trial.may_win]
+    scored = [row for row in rows if math.isfinite(mean_of(trials[row].scores(search.refit)))]
+    top = max((trials[row].rung for row in scored or rows), default=None)
+    return [row for row in rows if trials[row].rung == top]
 
 
 def _select(search: Any, trials: list[Trial], rows: list[int], results: dict[str, Any]) -> None:
@@ -73,4 +101,18 @@ def _select(search: Any, trials: list[Trial], rows: list[int], results: dict[str
 
 def _format(search: Any, trials: list[Trial]) -> dict[str, Any]:
     settings = [trial.candidate.params for trial in trials]
-    return _sklearn.format_results(search, settings, search.n_splits_, fold_results(trials))
+    results = _sklearn.format_results(search, settings, search.n_splits_, fold_results(trials))
+    return _with_rungs(results, trials) if trials[0].candidate.rung else results
+
+
+def _with_rungs(results: dict[str, Any], trials: list[Trial]) -> dict[str, Any]:
+    """Add n_resources, blank the folds that were not run, and rank higher rungs first."""
+    is_skipped = np.array([[fold is None for fold in trial.folds] for trial in trials])
+    levels = np.unique([trial.rung for trial in trials], axis=0, return_inverse=True)[1].ravel()
+    for key, column in results.items():
+        if split := re.match(r"split(\d+)_", key):
+            column[is_skipped[:, int(split[1])]] = np.nan
+        elif key.startswith("rank_"):
+            has_score = ~np.isnan(results[key.replace("rank_", "mean_", 1)])
+            column[:] = rankdata(column - len(trials) * levels * has_score, "min")
+    return results | {"n_resources": np.array([trial.rung.n_resources for trial in trials])}

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ..._core.checks import suggest
 from ..._core.types import Array
-from ..._space.values import is_number
-from .._space.space import SearchSpace
+from ..._space.values import identity, is_number
+from .._space.space import Rung, SearchSpace
 
 _PREFIX = "mean_test_"
 _N_ANCHORS = 6  # the best finished candidates, from which the pruned ones are measured
@@ -30,6 +30,9 @@ class Results:
     `means` has each finished candidate's mean score, and NaN for the others. A score that is not
     finite, or that `error_score` stands in for, counts as a failure. `scores` is the same, but
     with an estimate for each pruned candidate.
+
+    In a search with a resource, only the candidates on the winner's rung count as finished. Those
+    that had less are marked in `is_smaller`, and they too have estimates in `scores`.
     """
 
     def __init__(self, search: Any, metric: str | None) -> None:
@@ -46,17 +49,38 @@ class Results:
         self.settings: list[dict[str, Any]] = self._columns["params"]
         is_unscored = [metric in names for names in getattr(search, "_unscored", [()])]
         self._has_failed = getattr(search, "_has_failed", False) | np.array(is_unscored)
-        self.means = self._read(self._columns[_PREFIX + metric])
+        self.measured = self._read(self._columns[_PREFIX + metric])  # on each row's own rung
         self.is_pruned: NDArray[np.bool_] = getattr(
-            search, "pruned_", np.zeros(len(self.means), bool)
+            search, "pruned_", np.zeros(len(self.measured), bool)
         )
+        self.resource: tuple[str, int] | None = getattr(search, "_resource", None)
+        self.untuned: tuple[dict[str, Any], list[str]] | None = getattr(search, "_untuned", None)
+        self.rungs = [Rung(*each) for each in search._rungs] if self.resource else []
+        scored = (rung for row, rung in enumerate(self.rungs) if not np.isnan(self.measured[row]))
+        top = max(scored, default=Rung(0, 0))
+        self.is_smaller = np.array([rung < top for rung in self.rungs] or False, bool)
+        self.is_smaller = self.is_smaller & ~np.isnan(self.measured)
+        self.means = np.where(self.is_smaller, np.nan, self.measured)
         self.scores = self.means.copy()
+        if self.is_smaller.any():
+            self._estimate_smaller()
         if self.is_pruned.any() and not np.isnan(self.means).all():
             folds = self.by_fold()
             finished = folds[~np.isnan(self.means)]
             self.scores[self.is_pruned] = [
                 _estimate_mean(row, finished) for row in folds[self.is_pruned]
             ]
+
+    @property
+    def estimated(self) -> str:
+        """The words for the candidates whose scores are estimates, or "" if there are none."""
+        kinds = {"pruned": self.is_pruned.any(), "cheaply scored": self.is_smaller.any()}
+        return " or ".join(kind for kind, exists in kinds.items() if exists)
+
+    def rows_of(self, setting: dict[str, Any]) -> list[int]:
+        """Return the rows that have this setting. Only a search with a resource has several."""
+        key = identity(setting)
+        return [row for row, each in enumerate(self.settings) if identity(each) == key]
 
     @cached_property
     def space(self) -> SearchSpace:
@@ -78,9 +102,25 @@ class Results:
         return numbers if self._declared else []
 
     def by_fold(self) -> Array:
-        """Return a row for each candidate and a column for each fold."""
+        """Return a row for each candidate, and a column for each fold that the best one ran."""
         keys = [f"split{fold}_test_{self.metric}" for fold in range(self._n_folds)]
-        return self._read([self._columns[key] for key in keys]).T
+        folds = self._read([self._columns[key] for key in keys]).T
+        if self.resource and not np.isnan(self.means).all():
+            folds[self.is_smaller] = np.nan
+            return folds[:, ~np.isnan(folds[np.nanargmax(self.means)])]
+        return folds
+
+    def _estimate_smaller(self) -> None:
+        """Shift each lower rung's scores by what the settings that went on gained higher up."""
+        ceiling = np.nextafter(np.nanmax(self.means), -np.inf)  # none has been shown to win
+        for rung in sorted({self.rungs[row] for row in np.flatnonzero(self.is_smaller)})[::-1]:
+            rows = np.flatnonzero(self.is_smaller & [each == rung for each in self.rungs])
+            known = np.flatnonzero(~np.isnan(self.scores))
+            higher = {identity(self.settings[row]): self.scores[row] for row in known}
+            later = np.array([higher.get(identity(self.settings[row]), np.nan) for row in rows])
+            gains = (later - self.measured[rows])[~np.isnan(later)]
+            gain = gains.mean() if len(gains) else ceiling - self.measured[rows].max()
+            self.scores[rows] = (self.measured[rows] + gain).clip(max=ceiling)
 
     def _read(self, scores: Any) -> Array:
         is_missing = ~np.isfinite(np.array(scores, dtype=float)) | self._has_failed

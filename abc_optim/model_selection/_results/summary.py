@@ -12,6 +12,7 @@ from ..._core.public import pickled_as
 from ..._core.types import Array
 from ..._space.dimensions import Choices, Dimension
 from ..._space.values import is_number
+from .._fitting.resource import ROWS
 from .importance import measure_importances
 from .results import Results
 
@@ -58,6 +59,7 @@ def summarize(results: Results, best: int | None = None) -> Summary:
     better, ties = _compare(results.by_fold(), best)
     parts = [
         _describe_best(results, best, is_best),
+        _describe_gain(results, best),
         _tabulate_parameters(setting, importances, edges, is_best),
         _WIDEN * bool(edges),
         qualify_importances(results, importances),
@@ -75,9 +77,9 @@ def find_importances(results: Results) -> dict[str, float]:
 
 def qualify_importances(results: Results, importances: dict[str, float]) -> str:
     """Return a sentence that says why there are no importances, or what they rest on, if needed."""
-    is_estimated = bool(results.is_pruned.any())
+    kinds = results.estimated
     if not any(map(math.isnan, importances.values())):
-        return "The importances use estimates for the pruned candidates." * is_estimated
+        return f"The importances use estimates for the {kinds} candidates." * bool(kinds)
     if len(results.scores) > 1 and np.ptp(results.scores) == 0:
         return "All candidates scored the same, so no parameter was seen to matter."
     return "There are too few results to judge how much each parameter matters."
@@ -115,12 +117,47 @@ def _describe_best(results: Results, best: int, is_best: bool) -> str:
     losses = ", ".join(f"{count} {fate}" for fate, count in counts.items() if count)
     title = "Best of" if is_best else "Chosen by refit from"
     folds = results.by_fold()[best]
+    basis = f", from {folds.min():.5g} to {folds.max():.5g} by fold"
+    if results.resource:
+        basis = f"{basis * (len(folds) > 1)}, on {_describe_rung(results, best)}"
     return (
         f"{title} {_count(len(results.scores), 'candidate')}{f' ({losses})' if losses else ''}: "
         f"row {best}\n"
-        f"Mean test {results.metric} {folds.mean():.5g}, "
-        f"from {folds.min():.5g} to {folds.max():.5g} by fold"
+        f"Mean test {results.metric} {folds.mean():.5g}{basis}"
     )
+
+
+def _describe_rung(results: Results, row: int) -> str:
+    assert results.resource is not None
+    (name, total), (amount, n_folds) = results.resource, results.rungs[row]
+    size = f"{amount:,} of {total:,} rows" if name == ROWS else f"{name}={amount} of {total}"
+    return f"{size} and {_count(n_folds, 'fold')}"
+
+
+def _describe_gain(results: Results, best: int) -> str:
+    """Compare the best row with the untuned one, and say that its score is optimistic."""
+    caveat = "The best score is optimistic, since the same rows chose it. Test on new data."
+    caveat *= len(results.settings) > 1
+    setting, moved = results.untuned or ({}, [])
+    if not (results.untuned and (rows := results.rows_of(setting))):
+        return caveat
+    row, title = rows[-1], "the estimator's own values"
+    note = f"To fit the space, they were changed in {', '.join(moved)}." * bool(moved)
+    score = results.scores[row] if results.is_pruned[row] else results.measured[row]
+    if best in rows:
+        gain = f"Tuning gained nothing over {title}."
+    elif np.isnan(score):
+        gain = f"There is no score for {title} (row {row})."
+    elif results.is_smaller[row]:
+        peers = [each == results.rungs[row] for each in results.rungs]
+        gain = (
+            f"Tuning gained {np.nanmax(results.measured[peers]) - score:.3g} over {title} "
+            f"(row {row}) on {_describe_rung(results, row)}, the most that they were given."
+        )
+    else:
+        about = "about " * bool(results.is_pruned[row])
+        gain = f"Tuning gained {about}{results.means[best] - score:.3g} over {title} (row {row})."
+    return "\n".join(filter(None, [gain, note, caveat]))
 
 
 def _tabulate_parameters(
@@ -138,7 +175,7 @@ def _tabulate_parameters(
 
 def _describe_rivals(results: Results, better: list[int], ties: list[int]) -> str:
     if np.isfinite(results.means).sum() == 1:
-        return "No other candidate finished."
+        return "No other candidate " + ("got so far." if results.resource else "finished.")
     if results.by_fold().shape[1] == 1:
         return "One fold cannot tell whether the other candidates really differ from it."
     lines = _list_rows(results, "The folds put it below", better)

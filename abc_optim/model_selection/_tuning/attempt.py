@@ -10,29 +10,35 @@ from ..._core.types import Array
 from .._fitting.trial import FoldResult, Trial
 from .pruning import FoldModel
 
-# Fitted, on the development tasks of benchmarks/tuning_clock_tasks.py. Until the folds' effects
-# are known, candidates are best compared on the same one.
+# Until the folds' effects are known, candidates are best compared on the same fold. The number was
+# chosen on the development tasks of benchmarks/tuning_clock_tasks.py.
 _N_ON_THE_SAME_FOLD = 30
 
 
 class Attempt:
-    """Takes its folds' results in a fixed order, so its fate does not depend on the workers.
+    """A candidate whose folds are being fitted. `row` is its place in the order chosen.
 
-    With `prune`, later rows each start on another fold, so that none can mislead the search.
+    It takes its folds' results in a fixed order, so that whether it is pruned does not depend on
+    the workers. With `prune`, later rows each start on another fold, so that no one fold can
+    mislead the search. A candidate with a rung starts on `first_fold`, which smaller rungs use too.
     """
 
-    def __init__(self, request: Request, row: int, n_folds: int, prune: bool) -> None:
+    def __init__(
+        self, request: Request, row: int, n_folds: int, prune: bool, first_fold: int = 0
+    ) -> None:
         self.request, self.row, self._prune = request, row, prune
         self.model: FoldModel | None = None  # by which it may be pruned
         self.trial: Trial | None = None  # once it has ended
         first = max(row + 1 - _N_ON_THE_SAME_FOLD, 0) % n_folds if prune else 0
-        self.unstarted = [*range(first, n_folds), *range(first)]
+        rung = request.key.rung
+        first = first_fold if rung else first
+        self.unstarted = [*range(first, n_folds), *range(first)][: rung.n_folds if rung else None]
         self._awaited = self.unstarted.copy()
         self._arrived: dict[int, FoldResult] = {}
         self._taken: list[FoldResult | None] = [None] * n_folds
 
     def reuse(self, trial: Trial) -> None:
-        """Keep the folds that an earlier search ran before it pruned this candidate."""
+        """Keep the folds that this setting has run already, with the same resource."""
         self._taken = trial.folds.copy()
         self.unstarted = [fold for fold in self.unstarted if trial.folds[fold] is None]
         self._awaited = self.unstarted.copy()
@@ -47,9 +53,9 @@ class Attempt:
         return bool(self.unstarted) and (not self.model or self.unstarted[0] == self._awaited[0])
 
     def urgency(self, judge: Callable[[Trial], Array], seconds_left: float) -> float:
-        """Return its estimate if its folds should not wait for each other, and otherwise -inf.
+        """Return its estimated score if its folds should run side by side, and otherwise -inf.
 
-        They should not if it is ahead of the best, or if one after another they would be too late.
+        They should if it is ahead of the best, or if one after another they would end too late.
         """
         if not (self.model and self.unstarted and self.has_results):
             return -math.inf
@@ -59,7 +65,7 @@ class Attempt:
         return score if score > self.model.best or (is_pressed and score > -math.inf) else -math.inf
 
     def take(self, fold: int, result: FoldResult, judge: Callable[[Trial], Array]) -> Trial | None:
-        """Return the trial, if this result ends it."""
+        """Take one fold's result, and return the trial if that ends it."""
         self._arrived[fold] = result
         if self._is_final(result):  # the folds before it have all started
             self.unstarted.clear()
@@ -67,7 +73,7 @@ class Attempt:
         while self._awaited and self._awaited[0] in self._arrived:
             fold = self._awaited.pop(0)
             self._taken[fold] = result = self._arrived[fold]
-            if self._is_final(result):
+            if self._awaited and self._is_final(result):
                 return Trial(trial.candidate, [each or result for each in self._taken])
             if self.model and self._is_hopeless(self.model, judge(trial)):
                 self.unstarted.clear()
@@ -75,9 +81,9 @@ class Attempt:
         return None if self._awaited else trial
 
     def _is_final(self, result: FoldResult) -> bool:
-        """Tell whether it is a failure that stands for the remaining folds too."""
+        """Tell whether a result is a failure that stands for the remaining folds too."""
         return "lost" in result or (self._prune and result["fit_error"] is not None)
 
     def _is_hopeless(self, model: FoldModel, scores: Array) -> bool:
-        """A scorer that failed must be reported as that, and not as pruning."""
+        """Tell whether to prune. A scorer that failed must be reported as a failure instead."""
         return np.isnan(scores).sum() == len(self._awaited) and model.cannot_win(scores)

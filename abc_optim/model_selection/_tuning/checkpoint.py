@@ -5,6 +5,7 @@ import math
 import numbers
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from ..._checkpoint.identity import Identity, stored_seed
@@ -14,8 +15,9 @@ from ..._core.request import Outcome, Request, Status
 from ..._method.method import Method
 from ..._space.values import describe_value, outline
 from .._fitting.folds import Folds, pack_folds, unpack_folds
+from .._fitting.resource import Resource
 from .._fitting.trial import Trial, mean_of
-from .._space.space import Candidate, SearchSpace
+from .._space.space import Candidate, Rung, SearchSpace
 from .inheritance import KIND, RANGES, Inheritance, Translator, find_relatives, list_files, parse
 
 
@@ -68,10 +70,12 @@ class SearchCheckpoint:
         relatives = [each for each in find_relatives(others, identity) if each.names == names]
         packed = relatives[0].header["folds"] if relatives else pack_folds(folds)
         _allow_other_ranges(path, identity, names)
-        defaults = {"seed": f"{seed:032x}", "folds": packed, "parameters": names}
+        defaults: dict[str, Any] = {"seed": f"{seed:032x}", "folds": packed, "parameters": names}
+        defaults["tries_untuned"] = True
         self.journal = identity.open(path, KIND, defaults, stacklevel=5)
         self.seed = stored_seed(self.journal)
         self.folds = unpack_folds(self.journal.header["folds"])
+        self.tries_untuned = "tries_untuned" in self.journal.header  # earlier releases did not
 
         header, self._trials = parse(self.journal.header, self.journal.records)
         # After an upgrade, the header may have another digest for the same ranges.
@@ -88,16 +92,25 @@ class SearchCheckpoint:
             self.journal.append(*map(str.encode, new))
             self._trials += new.values()
 
-    def read(self, n_iter: int | None) -> list[Entry]:
+    def resources(self) -> set[str | None]:
+        """Return the resources that earlier runs gave a part of, with None for all of any."""
+        return {stored.get("resource", [None])[0] for stored in self._trials}
+
+    def read(self, n_iter: int | None, resource: Resource | None) -> list[Entry]:
         """Return the trials that earlier runs finished, each as the detail of an outcome.
 
         Its status is PRUNED only if the metric that steers this search pruned it. What other ranges
         added after this search had its `n_iter` trials is left out, so that it ends as it did then.
+        So are the trials on rungs that this search does not have.
         """
         entries: dict[Candidate, Entry] = {}
         translator = Translator(self._space, self._initial)
         inside, outside = self.inheritance = Inheritance([], {})
         for stored in self._trials:
+            name, *amounts = stored.get("resource", [None])
+            rung = Rung(*amounts) if name else resource.top if resource else None
+            if name and not (resource and name == resource.name and rung in resource.rungs):
+                continue
             is_pruned = stored.get("pruned_by", False) == self._metric
             if is_own := stored["ranges"] == self._ranges:
                 candidate, is_inside = self._decode(stored), True
@@ -106,6 +119,7 @@ class SearchCheckpoint:
                 is_pruned &= not outside  # the candidate that beat it may be ruled out now
             else:
                 continue
+            candidate = replace(candidate, rung=rung)
             trial, known = Trial(candidate, stored["folds"]), entries.get(candidate)
             if not is_inside:
                 outside[candidate] = mean_of(
@@ -119,10 +133,12 @@ class SearchCheckpoint:
                     inside.append(candidate)
         return list(entries.values())
 
-    def append(self, trial: Trial) -> None:
+    def append(self, trial: Trial, resource: Resource | None) -> None:
         entry = {**self._encode(trial.candidate), "folds": trial.folds}
         setting = {name: describe_value(each) for name, each in trial.candidate.params.items()}
         entry |= {"ranges": self._ranges, "setting": setting}
+        if resource and trial.rung != resource.top:
+            entry["resource"] = [resource.name, *trial.rung]
         if trial.is_pruned:
             entry["pruned_by"] = self._metric
         self.journal.append(json.dumps(entry).encode())
@@ -131,6 +147,7 @@ class SearchCheckpoint:
         return json.dumps([self._encode(fit.point.candidate), fit.point.fold]).encode()
 
     def _encode(self, candidate: Candidate) -> dict[str, Any]:
+        candidate = replace(candidate, rung=None)
         if candidate in self._initial:  # its values may be of any kind
             return {"initial": self._initial.index(candidate)}
         branch = self._space.branches[candidate.branch]

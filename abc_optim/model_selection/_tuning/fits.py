@@ -9,12 +9,16 @@ from ..._workers import IsolatingWorkers
 from ..._workers.processes import ProcessWorkers
 from .._fitting.callbacks import Task
 from .._fitting.cross_validation import Fit
-from .._fitting.trial import FoldResult
+from .._fitting.trial import FoldResult, Trial
+from .._space.space import Candidate
 from .attempt import Attempt
 
 
 class RunningFits:
-    """The fits on the workers. None waits in a queue, so each is chosen when a worker is free."""
+    """The fits that the workers are running.
+
+    No fit waits in a queue, so each is chosen from the latest results, when a worker is free.
+    """
 
     def __init__(
         self, dispatcher: Dispatcher, task: Task, n_folds: int, pre_dispatch: int | str
@@ -34,13 +38,21 @@ class RunningFits:
         return len(self._running) < self.width
 
     def start(self, attempt: Attempt) -> None:
-        """Start its next fold."""
+        """Start an attempt's next fold."""
         fold = attempt.unstarted.pop(0)
         hooks = self._task.hooks_for_fit(attempt.row * self.n_folds + fold)
         self._submit(attempt, Fit(attempt.row, fold, attempt.request.key, hooks))
 
+    def time_one(self, candidate: Candidate, fold: int) -> float:
+        """Run a fit that is no part of the search, and return its seconds, or 0 if it raised."""
+        (request := Request(None)).key = candidate
+        self._submit(Attempt(request, 0, self.n_folds, prune=False), Fit(0, fold, candidate, {}))
+        while not (finished := list(self.wait())):
+            pass
+        return Trial(candidate, [finished[0][2]]).seconds_per_fit()
+
     def wait(self) -> Iterator[tuple[Attempt, int, FoldResult]]:
-        """Yield the folds that have finished, perhaps none."""
+        """Wait a moment, and yield the attempt, the fold and the result of each finished fit."""
         for request in (finished := self.dispatcher.collect()):
             attempt, outcome = self._running.pop(request), request.outcome
             assert outcome is not None
@@ -55,7 +67,10 @@ class RunningFits:
         self.dispatcher.workers.submit([request])
 
     def _leave_this_process(self) -> None:
-        """One candidate has killed its process twice, and those near it may do the same."""
+        """Move all fits to other processes, since a candidate has killed its process twice.
+
+        The candidates near it may do the same.
+        """
         old, running = self.dispatcher.workers, self._running
         old.close()
         self.dispatcher.workers = ProcessWorkers(old.job, old.timeout, old.width)

@@ -6,14 +6,16 @@ from typing import Any
 
 from ..._method.screened import N_FIRST_POINTS
 from .._fitting.trial import Trial
+from .._space.space import Rung
 
 _MOST_FAILURES = 50  # with n_iter=None, a search ends if this many fail and none succeeds
 
 
 class Watch:
-    """Sees each finished candidate, shows progress, and decides whether the search stops early.
+    """An observer of the finished candidates, which shows progress and can stop the search early.
 
     `bar` is a tqdm bar or None. `report` is given the trials so far, and returns True to stop.
+    Candidates with less than `whole` of the resource do not count towards `n_iter_no_change`.
     """
 
     def __init__(
@@ -22,7 +24,9 @@ class Watch:
         n_iter_no_change: int | None,
         report: Callable[[list[Trial]], bool] | None,
         is_endless: bool,
+        whole: int = 0,
     ) -> None:
+        self._whole, self._best_rung = whole, Rung(0, 0)
         self._most_failures = _MOST_FAILURES if is_endless else math.inf
         self._bar, self._patience, self._report = bar, n_iter_no_change or math.inf, report
         self._trials: list[Trial] = []
@@ -31,7 +35,7 @@ class Watch:
 
     @property
     def lacks_a_result(self) -> bool:
-        """Whether stopping must wait for a first score. It waits for one design at most."""
+        """Whether the search must go on for a first score. It gives up after one design."""
         return self._best == -math.inf and len(self._trials) < N_FIRST_POINTS
 
     def renew_patience(self) -> None:
@@ -40,9 +44,9 @@ class Watch:
 
     def see(self, trial: Trial, score: float) -> None:
         self._trials.append(trial)
-        self._n_unchanged += 1
-        if score > self._best:
-            self._best, self._n_unchanged = score, 0
+        self._n_unchanged += trial.rung.n_resources >= self._whole
+        if score > -math.inf and (trial.rung, score) > (self._best_rung, self._best):
+            self._best_rung, self._best, self._n_unchanged = trial.rung, score, 0
         if self._bar is not None:
             self._bar.set_postfix_str(f"best={self._best:.6g}", refresh=False)
             self._bar.update()

@@ -5,22 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# A result that comes late costs most early on. Fitted: a faster growth raises the regret in
-# benchmarks/tuning.py, and a slower one leaves 16 workers idle. The last bounds the model's time.
+# One more candidate may be in flight for every _GROWTH chosen so far, since choosing without
+# a result does most harm early on. A faster growth raises the regret in benchmarks/tuning.py, and a
+# slower one leaves 16 workers idle. _MOST_WIDTH bounds the model's time.
 _LEAST_WIDTH, _GROWTH, _MOST_WIDTH = 2, 12, 32
 
 
 @dataclass(frozen=True)
 class Window:
-    """Candidate k is chosen from the first `n_needed(k)` results, whenever the others arrive.
+    """The rule for which results a candidate is chosen from.
 
-    So the rows do not depend on the workers. With ``batch_size="auto"`` none is needed, and all
-    that have arrived are used.
+    Candidate k is chosen from exactly the first `n_needed(k)` results, even if more have arrived.
+    So the rows do not depend on the workers. With ``batch_size="auto"`` no result is waited for,
+    and all that have arrived are used.
     """
 
     batch_size: int | str | None
-    n_design: int  # first candidates, which need no result
-    n_guided: float  # candidates, after which none does
+    n_design: int  # so many first candidates need no result
+    n_guided: float  # after so many, no candidate needs a result
     least_width: int = 0
 
     @property
