@@ -48,10 +48,10 @@ def subsets(selector):
 
 def test_it_keeps_the_columns_that_matter_with_their_names():
     frame = pd.DataFrame(X).add_prefix("x")
-    selector = pickle.loads(pickle.dumps(select(X=frame, n_iter=40)))
+    selector = pickle.loads(pickle.dumps(select(X=frame, n_iter=80)))
     assert selector.get_feature_names_out().tolist() == ["x3", "x11", "x27"]
     np.testing.assert_array_equal(selector.transform(frame), X[:, [3, 11, 27]])
-    assert (selector.n_features_, len(set(subsets(selector)))) == (3, 40)
+    assert (selector.n_features_, len(set(subsets(selector)))) == (3, 80)
     expected = cross_val_score(Ridge(), X[:, [3, 11, 27]], y, cv=3).mean()
     assert selector.best_score_ == pytest.approx(expected)
     assert np.isnan(selector.cv_results_["split2_test_score"]).any()  # pruning

@@ -202,6 +202,7 @@ def test_n_iter_no_change_waits_for_the_whole_table():
     assert search.cv_results_["n_resources"][search.best_index_] == N
 
 
+@pytest.mark.thorough
 def test_samples_on_which_every_fit_fails_are_left_behind():
     class Fussy(Curve):
         def fit(self, X, y=None):

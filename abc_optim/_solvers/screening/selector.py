@@ -35,11 +35,11 @@ class CandidateSelector:
 
     def __init__(self, encoding: Encoding, rng: np.random.Generator) -> None:
         self._encoding, self._rng = encoding, rng
-        self._settings = settings.SMOOTH if encoding.may_be_smooth else settings.ROUGH
+        self.acquisition = settings.SMOOTH if encoding.may_be_smooth else settings.ROUGH
         self._training = TrainingSet(encoding.box.dim)
         has_branches = encoding.n_branches > 1
         self._global_model = ExpectedImprovement(
-            encoding.categorical, has_branches, self._settings.warped
+            encoding.categorical, has_branches, self.acquisition.warped
         )
         self._local_model = ExpectedImprovement(encoding.categorical, has_branches)
         self.visited = VisitedPoints(encoding)
@@ -86,7 +86,7 @@ class CandidateSelector:
         best = int(ranks.argmin())
         if (minimum := self._quadratic_minimum(best)) is not None:
             return None, minimum
-        is_local = self.visited.n_expected % self._settings.local_every == 0
+        is_local = self.visited.n_expected % self.acquisition.local_every == 0
         if is_local and len(ranks) >= settings.LOCAL_FROM:
             enough = int(settings.NEIGHBOURS_PER_VARIABLE * self._encoding.box.dim)
             count = min(enough + settings.EXTRA_NEIGHBOURS, len(ranks) // 2)
@@ -134,7 +134,7 @@ class CandidateSelector:
     def _global_log_ei(self, candidates: Array, incumbent: int) -> Array:
         """Return the log of each candidate's expected improvement on the incumbent result."""
         known, pending, queries = self._features(candidates)
-        targets = self._training.targets() - settings.GLOBAL_PRIOR_MEAN
+        targets = self._training.targets() - self.acquisition.prior_mean
         self._global_model.known_noise = self._training.variances(targets)
         gain, std = self._global_model.predict_gain(known, targets, incumbent, pending, queries)
         # The variance is greatest in the corners, which seldom hold the minimum.
@@ -156,14 +156,14 @@ class CandidateSelector:
         is_improving = near[0] >= len(known) - settings.RECENT
         if is_improving or self.visited.n_expected % settings.GREEDY_EVERY == 0:
             return log_expected_improvement(gain, settings.GREEDY_STD_FACTOR * std)
-        return self._log_ei_with_margin(gain, std, self._settings.local_margin_factor)
+        return self._log_ei_with_margin(gain, std, self.acquisition.local_margin_factor)
 
     def _log_ei_with_margin(self, gain: Array, std: Array, factor: float = 1) -> Array:
         """Return the log of the expected improvement beyond a margin.
 
         The margin grows with the results. Otherwise choices would cluster round one lucky value.
         """
-        margins = self._settings.first_margin, self._settings.full_margin
+        margins = self.acquisition.first_margin, self.acquisition.full_margin
         margin = np.interp(len(self._training), (0, settings.FULL_MARGIN_FROM), margins)
         return log_expected_improvement(gain - factor * margin, settings.STD_FACTOR * std)
 
@@ -186,7 +186,7 @@ class CandidateSelector:
         extent = np.abs(self._training.positions[near] - centre).max(axis=0)
         steps = np.where(self._encoding.unordered, 0, moves - centre)
         overshoot = (np.abs(steps) / np.where(extent > 0, extent, np.inf)).max(axis=1)
-        factors = self._rng.random(len(moves)) ** self._settings.shrink_power
+        factors = self._rng.random(len(moves)) ** self.acquisition.shrink_power
         factors /= overshoot.clip(min=1)
         return (centre + factors[:, np.newaxis] * steps).clip(*self._encoding.box.limits())
 

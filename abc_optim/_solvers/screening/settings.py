@@ -19,6 +19,7 @@ class AcquisitionSettings(NamedTuple):
     local_every: int  # one choice in so many is local
     shrink_power: int  # a local step is multiplied by U ** shrink_power
     warped: bool  # whether the global model may magnify one end of a range
+    prior_mean: float = 0.5  # above 0, an unexplored region is expected to be worse than average
 
 
 # Small steps keep improving a smooth function, down to its last digits.
@@ -42,6 +43,10 @@ ROUGH = AcquisitionSettings(
     warped=True,
 )
 
+# Scores on a large table are less rough, and there is time for few of them. These were chosen on
+# simulated learning curves.
+FEW_RESULTS = ROUGH._replace(first_margin=0, full_margin=0.2, prior_mean=0)
+
 # Expected improvement. This group and the next three are fitted on the tasks named above.
 FULL_MARGIN_FROM = 90  # results
 STD_FACTOR = 1.2  # a fit to few points understates the standard deviation
@@ -49,7 +54,6 @@ STD_FACTOR = 1.2  # a fit to few points understates the standard deviation
 # The global choice.
 N_RANDOM = 64  # uniform candidates that join the moves
 N_WITHOUT_MOVES = 256  # and those that take their place, as many as there would be moves
-GLOBAL_PRIOR_MEAN = 0.5  # above 0, so an unexplored region is expected to be worse than average
 EDGE_PENALTY, EDGE_POWER = 1.55, 6
 EDGE_FEATURES = 5  # with more features, the penalty is that of so many average ones
 OTHER_BRANCH_SHARE = 0.2  # of the global choices, where there are branches

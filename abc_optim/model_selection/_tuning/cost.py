@@ -31,9 +31,9 @@ _LINEAR, _CATEGORY, _SMOOTH, _LEVEL, _NOISE = 2.0, 0.2, 0.1, 100.0, 0.05
 _COUNT_SLOPE = 1.5
 
 # With a resource. These were chosen like those of ladder.py.
-_RUNG_POWER, _RUNG_SPENT_SHARE = 0.5, 0.05
+_RUNG_POWER, _RUNG_SPENT_SHARE = 0.25, 0.05
 _SPAN_POWER, _SIZE_POWER = 0.6, 0.8  # the prior: time grows as these powers of a count and the size
-_CAUTION = 1.3  # a fit must be predicted to fit so many times into the time left
+_CAUTION = 1.5  # a fit must be predicted to fit so many times into the time left
 
 _OVERHEAD = 0.005  # seconds; about what it takes to choose a candidate
 _LATE_POWER = 10  # a candidate that needs r times the time left costs r to this power more

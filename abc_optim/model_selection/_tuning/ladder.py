@@ -25,7 +25,7 @@ from .fits import RunningFits
 # These were chosen on the development tables of benchmarks/tuning_tables_tasks.py, and on
 # simulated learning curves.
 _COSTLY_SHARE = 0.005  # of max_time; a candidate that takes more makes resource="auto" use samples
-_SPENT_SHARE = 0.25  # of the time spent, which the best candidate may cost on the next rung
+_SPENT_SHARE = 0.15  # of the time spent, which the best candidate may cost on the next rung
 _FREE_SHARE = 0.005  # of the whole time, which it may cost in any case
 _LEAST_LEFT = 3.0  # the time left must be enough for so many such candidates
 _UNTUNED_SHARE = 0.1  # of the whole time, which the untuned candidate may cost on one rung

@@ -22,6 +22,7 @@ from ..._problem.problem import Problem
 from ..._run.cache import EvaluationCache
 from ..._run.engine import Engine
 from ..._run.replay import Replay
+from ..._solvers.screening.settings import FEW_RESULTS
 from ..._space.space import Space
 from .._fitting.resource import Resource
 from .._fitting.trial import Trial
@@ -151,7 +152,7 @@ class Proposer(BaseProposer):
         self._cache = _CandidateCache(layout, rng)
         self._listed = chain(inherited, map(rungs.lift, listed) if rungs else listed)
         if rungs:
-            selector.confine = rungs.on_rung
+            selector.confine, selector.acquisition = rungs.on_rung, FEW_RESULTS
         self.engine = Engine(problem, tracker, self._cache, Replay(recorded, attrgetter("key")))
         self.n_inherited = len(inherited)
         self.n_design = len({*inherited, *listed}) + len(design)

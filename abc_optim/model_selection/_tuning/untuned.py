@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from sklearn.base import BaseEstimator
+
 from ..._space.dimensions import Dimension, Quantiles
 from ..._space.values import identity, is_number
 from .._space.space import Candidate, SearchSpace
@@ -45,7 +47,7 @@ def _move_into(space: SearchSpace, index: int, own: dict[str, Any]) -> Untuned:
                 params[name] = dimension.own(value)
         elif identity(value) != identity(nearest):
             moved.append(name)
-            if hasattr(nearest, "get_params") and not isinstance(nearest, type):
+            if isinstance(nearest, BaseEstimator) and type(nearest) is not type(value):
                 own = own | {f"{name}__{key}": each for key, each in nearest.get_params().items()}
     return Untuned(Candidate(params, index), moved, is_related)
 
