@@ -11,6 +11,7 @@ from .._core.types import Array
 from .._solvers.local.bfgs import StepStats
 from .._solvers.local.local_search import LocalSearch, natural_scales
 from .cma_restarts import IPOP
+from .orders import Annealing
 from .scheduler import Incumbent, Restart
 from .strategy import Context, RestartStrategy
 
@@ -141,7 +142,7 @@ class Multistart(Descents):
         minima = self.minima
         if self.stats.is_random and not self._uses_trust_region(self.context.box.dim):
             return _CONFIRMED_SHARE
-        if rival := self.context.find(IPOP):
+        if rival := self.context.find(IPOP) or self.context.find(Annealing):
             slack = minima.tolerance(_LEVEL)
             if not (self.holds_best or self.lowest() <= rival.lowest() + slack):
                 return _SHARE

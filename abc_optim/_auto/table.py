@@ -10,11 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.dimensions import MAX_CONSTRAINT_MODEL_DIM
+from .._core.dimensions import MAX_CONSTRAINT_MODEL_DIM, MAX_POLL_DIM
+from .choices import ChoiceSearch
 from .cma_restarts import IPOP, LocalCMA
 from .constrained import ConstrainedMultistart
 from .coordinate import ColonyStrategy, SeparableStrategy
 from .multistart import Multistart, Refinement
+from .orders import Annealing
 from .sizes import SizeGuesses, has_unknown_size
 from .strategy import Context, RestartStrategy
 
@@ -31,8 +33,23 @@ def _has_unknown_sizes(context: Context) -> bool:
     return bool(has_unknown_size(context.box).any())
 
 
+def _has_orders(context: Context) -> bool:
+    return bool(context.box.orders)
+
+
+def _is_mostly_numbers(context: Context) -> bool:
+    """Tell whether it can pay to move the items' sort keys as if they were numbers too."""
+    return 2 * sum(n for _, n in context.box.orders) <= context.box.dim
+
+
+def _has_choices(context: Context) -> bool:
+    is_small = context.box.dim <= MAX_POLL_DIM
+    return bool(context.box.is_choice.any()) and _is_mostly_numbers(context) and is_small
+
+
 def _can_model_constraints(context: Context) -> bool:
-    return _has_reals(context) and context.box.dim <= MAX_CONSTRAINT_MODEL_DIM
+    is_small = context.box.dim <= MAX_CONSTRAINT_MODEL_DIM
+    return _has_reals(context) and _is_mostly_numbers(context) and is_small
 
 
 @dataclass(frozen=True)
@@ -53,16 +70,25 @@ class Row:
 TABLE = (
     Row(Multistart, "local", _has_reals, may_open=True),
     Row(SizeGuesses, "local", _has_unknown_sizes, counts_restarts=False),
-    Row(IPOP, "cma"),
-    Row(LocalCMA, "cma"),
-    Row(SeparableStrategy, "colony", priority=1, has_share=False, counts_restarts=False),
-    Row(ColonyStrategy, "colony"),
+    Row(IPOP, "cma", _is_mostly_numbers),
+    Row(LocalCMA, "cma", _is_mostly_numbers),
+    Row(
+        SeparableStrategy,
+        "colony",
+        _is_mostly_numbers,
+        priority=1,
+        has_share=False,
+        counts_restarts=False,
+    ),
+    Row(ColonyStrategy, "colony", _is_mostly_numbers),
+    Row(Annealing, "colony", _has_orders),
     Row(Refinement, "local", _has_reals, has_share=False, takes_credit=False),
     Row(ConstrainedMultistart, "local", _can_model_constraints, priority=2),
+    Row(ChoiceSearch, "local", _has_choices, priority=3, may_open=True),
 )
 
 
 def choose_rows(context: Context, families: Collection[str]) -> list[Row]:
     """Return the rows of these families that apply. If none does, the colony searches alone."""
     rows = [row for row in TABLE if row.family in families and row.applies(context)]
-    return rows or [row for row in TABLE if row.family == "colony"]
+    return rows or [row for row in TABLE if row.family == "colony" and row.applies(context)]

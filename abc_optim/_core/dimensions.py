@@ -14,6 +14,8 @@ MAX_CONSTRAINT_MODEL_DIM = 30
 MAX_FULL_SURFACE_DIM = 32
 # CMA-ES and BFGS keep a D by D matrix. Fitted on CPU time and memory.
 MAX_DENSE_DIM = 200
+# Choices are polled, and every neighbour is kept for a refit. Chosen for memory.
+MAX_POLL_DIM = 200
 # A noisy objective gets a response surface, and beyond it only a race. Fitted on CPU time.
 MAX_SURFACE_DIM = 300
 # Polish under constraints uses SLSQP, whose steps take cubic time. It counts the real variables.

@@ -26,14 +26,17 @@ class Encoding(Protocol):
 
 
 class BoxEncoding:
-    """The encoding of a box: each free variable, rounded if need be, as a share of its range."""
+    """The encoding of a box: each free variable, rounded if need be, as a share of its range.
+
+    A choice's share serves as its label.
+    """
 
     n_branches = 1
     may_be_smooth = True
 
     def __init__(self, box: Box) -> None:
         self.box = box
-        self.unordered = self.categorical = np.zeros(box.dim, bool)
+        self.unordered = self.categorical = box.is_choice
 
     def features(self, positions: Array) -> Array:
         low, high = self.box.limits()

@@ -112,6 +112,8 @@ class CandidateSelector:
         features = self._encoding.features(self._training.positions)
         order = self._nearest(best)
         centre = features[best]
+        # A quadratic can describe only the results that share the best one's choices.
+        order = order[(features[order] == centre)[:, self._encoding.categorical].all(axis=1)]
         step = descend_quadratic(
             features[order] - centre,
             self._training.feasible_values()[order],
