@@ -46,7 +46,9 @@ def test_choices_and_small_integers_alone_need_one_pass():
     def func(x):
         return abs(x.pop("count") - 6) + sum(map(PRICES.get, x.values()))
 
-    bounds = {f"kind {k}": Categorical(LABELS) for k in range(10)} | {"count": Integer(5, 7, log=True)}
+    bounds = {f"kind {k}": Categorical(LABELS) for k in range(10)} | {
+        "count": Integer(5, 7, log=True)
+    }
     assert abc_minimize(func, bounds, maxfev=90, rng=0).fun == 0
 
 
