@@ -175,8 +175,8 @@ class ABCOptimizer:
             How far each point is outside each of your constraints. Zero or less means that one
             holds. Feasible points rank first, and the others by their total violation.
         """
-        values = read_values(align(values, points))
-        outputs = read_outputs(len(values), violations=align(violations, points))
+        values = read_values(align("values", values, points))
+        outputs = read_outputs(len(values), violations=align("violations", violations, points))
         with self._lock:
             campaign = self._campaign
             rows = read_points(
@@ -274,5 +274,7 @@ def _changed_ranges(checkpoint: Path, space: Space) -> set[str]:
         header = read_journal(checkpoint, KIND).header  # whose faults show when it is opened
         if header and space.has_variables_of(read_description(header)):
             is_same = not find_differences(header, space.describe())
-            return set() if is_same else {*space.describe(), "x0", "init"}
+            # Where a point holds indices, these are restated in terms of the ranges.
+            restated = {"x0", "init"} | (set() if space.is_plain else {"constraints"})
+            return set() if is_same else {*space.describe(), *restated}
     return set()

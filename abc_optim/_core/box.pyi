@@ -11,6 +11,14 @@ class Scale(IntEnum):
     LOG = 1
     OPEN = 2
 
+class Column(IntEnum):
+    KIND = 0
+    CENTRE = 1
+    UNIT = 2
+    BEND = 3
+    STRETCH = 4
+    GUESS = 5
+
 class Box:
     n_variables: int
     dim: int

@@ -6,7 +6,7 @@ cimport cython
 from libc.math cimport exp, rint, sinh, tan
 from libc.string cimport memcpy
 
-cdef enum:  # the columns of a table of scales
+cpdef enum Column:  # the columns of a table of scales
     KIND, CENTRE, UNIT, BEND, STRETCH, GUESS
 
 
@@ -38,11 +38,11 @@ cdef class Box(Stateful):
         self.n_variables, self.dim = len(lower), len(free)
         self.orders = tuple([(int(free.searchsorted(at)), n) for at, n in orders if n > 1])
         self.is_choice = np.zeros(self.dim, bool) if is_choice is None else is_choice[free]
-        self.is_scaled = scales is not None and bool(scales[free, KIND].any())
+        self.is_scaled = scales is not None and bool(scales[free, <int>KIND].any())
         self.has_orders = bool(self.orders)
-        self.table = scales[free] if self.is_scaled else np.empty((0, GUESS + 1))
+        self.table = scales[free] if self.is_scaled else np.empty((0, <int>GUESS + 1))
         self.ends = np.array([low, high]) if self.is_scaled else np.empty((2, 0))
-        self.guessed = self.warp(scales[:, GUESS])[free] if self.is_scaled else np.empty(0)
+        self.guessed = self.warp(scales[:, <int>GUESS])[free] if self.is_scaled else np.empty(0)
         if self.is_scaled:
             ends = np.array([lower, upper])
             ends[:, free] = self.limits()
@@ -68,7 +68,7 @@ cdef class Box(Stateful):
         memcpy(point, &self.template[0], self.n_variables * sizeof(double))
         for j in range(self.dim):
             x = self.clip(j, position[j])
-            if self.is_scaled and <int>self.table[j, KIND] != LINEAR:
+            if self.is_scaled and <int>self.table[j, <int>KIND] != LINEAR:
                 x = self.value_at(j, x)
             # Adding zero turns -0.0 into 0.0, so that equal points have equal bytes.
             point[self.free[j]] = rint(x) + 0.0 if self.is_integer[j] else x
@@ -78,10 +78,11 @@ cdef class Box(Stateful):
 
     cdef double value_at(self, Py_ssize_t j, double u) noexcept nogil:
         cdef double* row = &self.table[j, 0]
-        cdef double t = u / row[STRETCH]
-        cdef double x = exp(t) if <int>row[KIND] == LOG else sinh(row[BEND] * tan(t))
+        cdef double t = u / row[<int>STRETCH]
+        cdef bint is_log = <int>row[<int>KIND] == LOG
+        cdef double x = exp(t) if is_log else sinh(row[<int>BEND] * tan(t))
         # Rounding must not move the ends or the guess, nor leave the bounds.
-        x = row[GUESS] if u == self.guessed[j] else row[CENTRE] + row[UNIT] * x
+        x = row[<int>GUESS] if u == self.guessed[j] else row[<int>CENTRE] + row[<int>UNIT] * x
         if u == self.free_upper[j] or x > self.ends[1, j]:
             return self.ends[1, j]
         return self.ends[0, j] if u == self.free_lower[j] or x < self.ends[0, j] else x

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
 
@@ -75,6 +75,7 @@ class Findings:
     fields: dict[str, Any]  # that go into the result as they are
     minima: Sequence[tuple[Array, float]] = ()  # points and values, besides the search's own
     flaw: str = ""  # why the answer cannot be trusted, if it cannot
+    remarks: list[str] = field(default_factory=list)  # further sentences for the message
 
 
 def make_result(findings: Findings, stop: Stop) -> OptimizeResult:
@@ -92,8 +93,8 @@ def make_result(findings: Findings, stop: Stop) -> OptimizeResult:
     elif stop is not Stop.IN_PROGRESS and (cause := findings.flaw or _lack_of_value(tracker)):
         message = cause if success else f"{message.rstrip('.')}. {cause}"
         success, stop = False, Stop.NOT_FINITE if success else stop
-    if tracker.search.found_noise():
-        message = f"{message.rstrip('.')}. {_NOISY}"
+    for remark in findings.remarks + [_NOISY] * tracker.search.found_noise():
+        message = f"{message.rstrip('.')}. {remark}"
     population, energies = _population(tracker)
     return OptimizeResult(
         x=x,
@@ -112,6 +113,16 @@ def make_result(findings: Findings, stop: Stop) -> OptimizeResult:
     )
 
 
+class _ResultWithDicts(OptimizeResult):  # type: ignore[misc]
+    """A result in whose x a choice is a dict. SciPy could print that only if its keys are text."""
+
+    def __repr__(self) -> str:
+        return repr(OptimizeResult(self, x=repr(self.x)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OptimizeResult, (dict(self),)
+
+
 def in_users_terms(result: OptimizeResult, space: Space) -> OptimizeResult:
     """Return a result whose points are in the form of the user's x."""
     if not space.is_plain:
@@ -120,6 +131,8 @@ def in_users_terms(result: OptimizeResult, space: Space) -> OptimizeResult:
         result.update({name: space.decode_rows(result[name]) for name in ("population", "xl")})
         if "jac" in result and result.jac.shape == x.shape:
             result["jac"] = space.arrange(result.jac)
+        if space.is_named and any(isinstance(each, dict) for each in result.x.values()):
+            return _ResultWithDicts(result)
     return result
 
 

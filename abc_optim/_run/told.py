@@ -3,6 +3,7 @@
 import math
 import reprlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,20 @@ from .._space.bounds import check_point
 from .._space.space import Space
 
 
-def align(table: Any, points: Any) -> Any:
-    """Return a pandas column or frame in the order of the points, if they share its row labels."""
-    if hasattr(points, "columns") and hasattr(table, "loc") and table.index.is_unique:
-        is_same = len(table) == len(points) and set(table.index) == set(points.index)
-        return table.loc[points.index] if is_same else table
+def align(argument: str, table: Any, points: Any) -> Any:
+    """Return the rows of a pandas column or frame that have the labels of the points' rows."""
+    if not (hasattr(points, "columns") and hasattr(table, "loc")) or table.index.equals(
+        points.index
+    ):
+        return table
+    is_labelled = points.index.isin(table.index)
+    if is_labelled.all() and table.index.is_unique:
+        return table.loc[points.index]
+    if is_labelled.any() and list(table.index) != list(range(len(points))):
+        raise ValueError(
+            f"The rows of {argument} and of points have different labels, so they cannot be "
+            "matched. Take both from the same rows of your table."
+        )
     return table
 
 
@@ -57,9 +67,10 @@ def read_points(
     for index in np.flatnonzero((rows != inside).any(axis=1)):
         if not is_awaited(rows[index]):
             point = check_point(f"points[{index}]", rows[index], box, space.names)
+            label = space.labels[int((point != rows[index]).argmax())]
             raise ValueError(
-                f"points[{index}] is {rows[index]}, but its integer variables must be whole "
-                f"numbers within the bounds, as in {point}."
+                f"In points[{index}], {label} must be whole and within its bounds, as in "
+                f"{space.show(point)}."
             )
     return inside
 
@@ -77,6 +88,11 @@ def _read_table(argument: str, given: Any, expected: str) -> Array:
     try:
         return check_array(argument, given, expected)
     except ValueError:
+        with suppress(ValueError):  # NumPy cannot read pandas' NA as a number
+            cells = np.asarray(given, object)
+            return check_array(
+                argument, np.where(cells.astype(str) == "<NA>", np.nan, cells).tolist(), expected
+            )
         if fault := _find_fault(argument, given):
             raise ValueError(f"{argument} must be {expected}, but {fault}.") from None
         raise

@@ -32,7 +32,7 @@ def make_box(lower: Array, upper: Array, is_integer: NDArray[np.bool_]) -> Box:
     for failing, fix in [
         (
             ~(np.isfinite(lower) & np.isfinite(upper)),
-            "Each limit must be a finite number, unless it leaves its side open",
+            "Both limits must be finite numbers",
         ),
         (lower > upper, "The low limit must come first; swap them"),
         (np.isinf(widths), "Its width overflows a float; narrow it or rescale the variable"),

@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -47,7 +47,8 @@ def read_space(
         lower, upper = read_limits(bounds, may_be_open=True)
         is_coded, log_origins, is_choice = np.array([[0], [math.nan], [0]]) * np.ones(len(lower))
     is_whole = read_integrality(integrality, len(lower)) | (is_coded > 0)
-    is_open = find_open_sides(lower, upper, ~is_whole & (opens_huge or bool(variables)))
+    counts_huge = ~is_whole & np.isnan(log_origins) & (opens_huge or bool(variables))
+    is_open = find_open_sides(lower, upper, counts_huge)
 
     # x0 is checked first, because it gives the scale of an open variable.
     widest = np.where(is_whole, MAX_INTEGER, _WIDEST)
@@ -84,12 +85,14 @@ def read_description(header: Mapping[str, Any]) -> Space:
 
 def _read_variables(bounds: Any) -> dict[Any, Variable]:
     """Return the variables by name or by index, or none if the bounds are all plain pairs."""
+    # One entry of each type is enough to tell, which is quick even for millions of pairs.
+    samples = {type(each): each for each in bounds}.values() if isinstance(bounds, list) else ()
     if isinstance(bounds, Mapping):
         check_count_of_variables(len(bounds))
-        for name in (name for name in bounds if not isinstance(name, str)):
-            raise ValueError(f"The names in bounds must be strings; got {reprlib.repr(name)}.")
+        if others := [name for name in bounds if not isinstance(name, str)]:
+            raise ValueError(f"The names in bounds must be strings; got {reprlib.repr(others[0])}.")
         entries: Iterator[tuple[Any, Any]] = iter(bounds.items())
-    elif isinstance(bounds, list) and any(map(_is_declared, {type(e): e for e in bounds}.values())):
+    elif any(_is_declared(convert_foreign(each)) for each in samples):
         entries = enumerate(bounds)
     else:
         return {}
@@ -113,10 +116,10 @@ def _read_variable(name: str | int, given: Any) -> Variable:
             kind = Real if isinstance(given, float) else Integer
             return kind(given, given) if abs(given) <= MAX_INTEGER else Categorical([given])
         return Categorical([given.item() if isinstance(given, np.generic) else given])
-    is_pair = (isinstance(given, tuple | list) and len(given) == 2) or getattr(
-        given, "shape", ()
-    ) == (2,)
-    if is_pair and all(end is None or isinstance(end, float) or is_number(end) for end in given):
+    shape = (len(given),) if isinstance(given, tuple | list) else getattr(given, "shape", ())
+    if shape == (2,) and all(
+        end is None or isinstance(end, float) or is_number(end) for end in given
+    ):
         return Real(*given)
     raise ValueError(
         f"bounds[{name!r}] is {reprlib.repr(given)}. It must be a (low, high) pair, a fixed "
@@ -144,12 +147,21 @@ def _from_dimension(dimension: Choices | Quantiles, distribution: Any) -> Variab
     return Real(low, most if most < math.inf else high, log=is_log)
 
 
-def _tabulate(variable: Variable) -> tuple[float, float, bool, float, bool]:
-    """Return its limits, whether they are whole, its log scale's origin, and if it has no order."""
+class _Row(NamedTuple):
+    """What a box needs to know of each of a variable's coordinates."""
+
+    lower: float
+    upper: float
+    is_whole: bool
+    log_origin: float  # NaN without a log scale
+    is_choice: bool
+
+
+def _tabulate(variable: Variable) -> _Row:
     origin = math.nan
     if isinstance(variable, Real | Integer) and variable.log:
         # The lowest value's half step must stay above the origin.
         origin = -max(variable._ends[0] / variable.step, 1) if variable.step else 0
     is_real = isinstance(variable, Real) and not variable.step
     is_choice = isinstance(variable, Categorical) and not variable._is_ordered
-    return *variable._limits(), not is_real, origin, is_choice
+    return _Row(*variable._limits(), not is_real, origin, is_choice)

@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from .._core.box import Box
 from .._core.checks import suggest
 from .._core.types import Array
+from .bounds import MAX_INTEGER
+from .cells import AmbiguousCellError, is_gap
+from .values import is_number
 from .variables import Categorical, Integer, Permutation, Real, Variable
 
 _POINT = reprlib.Repr()
@@ -71,6 +74,8 @@ class Space:
         for name, each, _ in self.parts:
             values = [row[name] for row in rows]
             is_object = isinstance(each, Categorical) and not each._is_ordered
+            if isinstance(each, Permutation) and not all(map(is_number, each._members)):
+                values = [np.fromiter(order, object, len(order)) for order in values]
             array = np.fromiter(values, object, len(rows)) if is_object else np.array(values)
             stacked[name] = np.moveaxis(array, 0, -1)
         return stacked
@@ -88,40 +93,42 @@ class Space:
             given = x[name] if self.is_named else x[part]
             try:
                 point[part] = each._encode(given) if self.is_named else each._floats(given)
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"{argument}[{name!r}] is {reprlib.repr(given)}, which is not a value of "
-                    f"{_POINT.repr(each) if len(repr(each)) > 200 else each}."
-                ) from None
+            except (TypeError, ValueError) as error:
+                fault = f"is not a value of {each if len(repr(each)) < 200 else _POINT.repr(each)}"
+                if isinstance(error, AmbiguousCellError):
+                    fault = "could be more than one choice. Give the choices themselves, or read "
+                    fault += "that column with dtype=str and keep_default_na=False"
+                shown = reprlib.repr(given)
+                raise ValueError(f"{argument}[{name!r}] is {shown}, which {fault}.") from None
         return point
 
     def encode_rows(self, argument: str, rows: Any) -> Any:
         """Return a row for each x in a list or a data frame, or for a single x."""
         if self.is_plain:
             return rows
-        if self.is_named and hasattr(rows, "columns"):  # which may have values and notes too
-            rows = rows.rename(columns=lambda name: str(name).strip())
-            rows = rows[[name for name in self.variables if name in rows.columns]].to_dict(
-                "records"
-            )
+        labels = None
+        if self.is_named and hasattr(rows, "loc"):  # which may hold values and notes too
+            table = rows if hasattr(rows, "columns") else rows.to_frame().T
+            columns = {str(column).strip(): column for column in table.columns}
+            names = {columns[n.strip()]: n for n in self.variables if n.strip() in columns}
+            labels, rows = table.index, table[list(names)].rename(columns=names).to_dict("records")
         elif self.is_named and (hasattr(rows, "keys") or not np.iterable(rows)):
             rows = [rows]
         elif not self.is_named:
             rows = np.asarray(rows, object).reshape(-1, np.shape(np.asarray(rows, object))[-1])
-        points = [self.encode(f"{argument}[{k}]", x) for k, x in enumerate(rows)]
+        numbered = enumerate(rows) if labels is None else zip(labels, rows, strict=True)
+        points = [self.encode(f"{argument}[{label}]", x) for label, x in numbered]
         return np.array(points).reshape(-1, self.box.n_variables)
 
     def arrange(self, numbers: Array) -> Any:
         """Shape a number for each coordinate of a point, such as a gradient, like the user's x."""
         if not self.is_named:
             return numbers
-        return {
-            name: numbers[part].reshape(shape) if shape else float(numbers[part][0])
-            for name, each, part in self.parts
-            for shape in [
-                each._width if isinstance(each, Permutation) else getattr(each, "size", 0)
-            ]
-        }
+        arranged = {}
+        for name, each, part in self.parts:
+            shape = each._width if isinstance(each, Permutation) else getattr(each, "size", None)
+            arranged[name] = numbers[part].reshape(shape) if shape else float(numbers[part][0])
+        return arranged
 
     def show(self, point: Array) -> str:
         """Return a point as text for a message."""
@@ -129,12 +136,11 @@ class Space:
             return show_point(point)
         if not self.is_named:
             return show_point(self.decode(point))
-        shown = {
-            k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in self.decode(point).items()
-        }
-        return (
-            "{" + ", ".join(f"{k!r}: {_POINT.repr(v)}" for k, v in list(shown.items())[:50]) + "}"
-        )
+        entries = [
+            f"{name!r}: {_POINT.repr(value.tolist() if isinstance(value, np.ndarray) else value)}"
+            for name, value in list(self.decode(point).items())[: _POINT.maxdict]
+        ]
+        return "{" + ", ".join(entries) + "}"
 
     @cached_property
     def labels(self) -> list[str]:
@@ -168,11 +174,17 @@ class Space:
 
     def translate(self, point: Array, source: "Space") -> Array | None:
         """Return the point for the same x as a point of `source`; None if this space lacks it."""
+        x = source.decode(point)
         try:
-            point = np.asarray(self.encode("x", source.decode(point)), float)
+            point = np.asarray(self.encode("x", x), float)
         except ValueError:
             return None
-        return point if (self.box.snap(point) == point).all() else None
+        if (self.box.snap(point) != point).any():
+            return None
+        # `encode` forgives what a spreadsheet does to a choice, but here it must be the very same.
+        again = self.decode(point)
+        pairs = ((x[n], again[n]) for n in x) if self.is_named else zip(x, again, strict=True)
+        return point if all(np.all(old == new) for old, new in pairs) else None
 
     def decoding(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Return a function of points for a function of the user's x."""
@@ -181,14 +193,11 @@ class Space:
     @cached_property
     def _dtype(self) -> type:
         kinds = {
-            type(value)
+            object if type(value) is int and abs(value) > MAX_INTEGER else type(value)
             for _, each, _ in self.parts
             for value in getattr(each, "_members", [0 if isinstance(each, Integer) else 0.0])
         }
-        if all(issubclass(kind, int | np.integer) and kind is not bool for kind in kinds):
-            return int
-        is_numeric = all(issubclass(kind, int | float | np.number) for kind in kinds)
-        return float if is_numeric and bool not in kinds else object
+        return int if kinds == {int} else float if kinds <= {int, float} else object
 
     def _with_all_names(self, argument: str, x: Any) -> dict[str, Any]:
         if not hasattr(x, "keys"):
@@ -196,17 +205,18 @@ class Space:
                 f"{argument} must be a dict with the names in bounds; got {reprlib.repr(x)}."
             )
         x = dict(x)
-        for name in x.keys() - self.variables.keys():
-            raise ValueError(
-                f"{argument} has {name!r}, which is not in bounds. {suggest(name, self.variables)}"
-            )
+        if unknown := [name for name in x if name not in self.variables]:
+            hint = suggest(unknown[0], self.variables)
+            raise ValueError(f"{argument} has {unknown[0]!r}, which is not in bounds. {hint}")
         for name, each, part in self.parts:
-            if name not in x:
-                if (self.box.lower[part] < self.box.upper[part]).any():
-                    raise ValueError(
-                        f"{argument} has no {name!r}. Only fixed ones may be left out."
-                    )
-                x[name] = each._decode(self.box.lower[part])
+            if (self.box.lower[part] == self.box.upper[part]).all():
+                fixed, given = each._decode(self.box.lower[part]), x.get(name)
+                is_rounded = (
+                    is_number(fixed) and is_number(given) and np.isclose(given, fixed, atol=0)
+                )
+                x[name] = fixed if is_gap(given) or is_rounded else given
+            elif name not in x:
+                raise ValueError(f"{argument} has no {name!r}. Only fixed ones may be left out.")
         return x
 
 

@@ -1,18 +1,20 @@
 """The kinds of variable that users declare.
 
 In a point, each variable takes one or more floats. A plain number stands for itself. A value on a
-step and a choice stand as their index, and a permutation as the rank of each item.
+step and a choice stand as their index, and a permutation as the rank of each item. The floats may
+be complex, for a polish that takes complex steps.
+
+Members with a leading underscore are hidden from users, and serve the whole library.
 """
 
 import math
 import numbers
 import reprlib
-from ast import literal_eval
-from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
-from contextlib import suppress
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Mapping, MappingView, Sequence, Set
+from dataclasses import KW_ONLY, dataclass, fields
 from decimal import Decimal
 from functools import cached_property
+from itertools import islice
 from typing import Any, ClassVar
 
 import numpy as np
@@ -22,6 +24,7 @@ from .._core.public import pickled_as
 from .._core.types import Array
 from .._digest.fingerprint import fingerprint
 from .bounds import MAX_INTEGER, MAX_VARIABLES
+from .cells import make_finder, split_cell
 from .values import identity, is_number
 
 MAX_CHOICES = 1_000_000
@@ -93,6 +96,7 @@ class Variable:
 class _Range(Variable):
     low: float | None
     high: float | None
+    _: KW_ONLY
     log: bool = False
     step: float | None = None
     size: int | tuple[int, ...] | None = None
@@ -100,15 +104,16 @@ class _Range(Variable):
     _is_whole: ClassVar[bool]
 
     def _find_fault(self) -> str | None:
-        if not all(end is None or is_number(end) for end in (self.low, self.high)):
-            return "Each bound must be a number, or None for no bound"
+        given = [end for end in (self.low, self.high) if end is not None]
+        if not all(is_number(end) and (abs(end) <= 1e307 or abs(end) == math.inf) for end in given):
+            return "Each bound must be a number within 1e307 of 0, or None for no bound"
         (low, high), step = self._ends, self.step
         if low > high or low == math.inf or high == -math.inf:
             return "The low bound must come first; swap them"
         if self.log and low <= 0:
             return "A log scale cannot reach 0; start it at the least positive value that matters"
         shape = np.atleast_1d(1 if self.size is None else self.size).tolist()
-        if not all(isinstance(n, int) and n > 0 for n in shape) or math.prod(shape) > MAX_VARIABLES:
+        if not all(type(n) is int and n > 0 for n in shape) or math.prod(shape) > MAX_VARIABLES:
             return f"Its size must be a whole number from 1 to {MAX_VARIABLES:,}, or a shape"
         finite = [end for end in (low, high) if math.isfinite(end)]
         if self._is_whole and any(end % 1 or abs(end) > MAX_INTEGER for end in finite):
@@ -151,7 +156,9 @@ class _Range(Variable):
         return [int(each.real) for each in values] if self._is_whole else values
 
     def _floats(self, values: Sequence[Any]) -> Any:
-        floats = check_array("", [_unquote(each) for each in values], "")
+        floats = check_array("", [float(e) if isinstance(e, str) else e for e in values], "")
+        if np.isnan(floats).any():
+            raise ValueError
         if self.step is None:
             return floats
         steps = (floats - self._ends[0]) / self.step
@@ -169,9 +176,10 @@ class _Range(Variable):
     def _encode(self, value: Any) -> Any:
         if self.size is None:
             return self._floats([value]).reshape(1)
-        if isinstance(value, str):  # an array that a spreadsheet has turned into text
-            value = value.translate(str.maketrans("[](),", "     ")).split()
-        return self._floats(np.broadcast_to(np.ravel(value), self._width).tolist())
+        entries = np.asarray(split_cell(value), object)
+        if entries.ndim > 1 and entries.shape != np.empty(self.size, bool).shape:
+            raise ValueError
+        return self._floats(np.broadcast_to(entries.ravel(), self._width).tolist())
 
 
 @pickled_as("abc_optim")
@@ -220,17 +228,8 @@ class _Listed(Variable):
         raise NotImplementedError
 
     @cached_property
-    def _indices(self) -> dict[Hashable, int]:
-        """Each member's index by its identity, and by the text that a spreadsheet would show."""
-        numbered = list(enumerate(self._members))[::-1]
-        by_text = {(str, _as_text(member)): index for index, member in numbered}
-        return by_text | {identity(member): index for index, member in numbered}
-
-    def _find(self, value: Any) -> int:
-        index = self._indices.get(identity(value), self._indices.get((str, _as_text(value))))
-        if index is None:
-            raise ValueError
-        return index
+    def _find(self) -> Callable[[Any], int]:
+        return make_finder(self._members)
 
 
 @pickled_as("abc_optim")
@@ -323,43 +322,22 @@ class Permutation(_Listed):
         return self._values(floats)
 
     def _encode(self, value: Any) -> Any:
-        if isinstance(value, str):  # a list that a spreadsheet has turned into text
-            with suppress(SyntaxError, ValueError):
-                value = literal_eval(value)
-        if isinstance(value, str):
-            value = value.translate(str.maketrans("[](),", "     ")).split()
-        return self._floats(list(value))
+        return self._floats(list(split_cell(value)))
 
 
 KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Real, Integer, Categorical, Permutation)}
+_NUMPY_SCALARS = np.number, np.bool_, np.str_
 _SHORT = reprlib.Repr()
 _SHORT.maxother = 120
 
 
 def _as_list(given: Any, limit: int) -> Any:
     """Return an ordered collection as a list, and anything else as it is, for `check` to refuse."""
-    if isinstance(given, str | bytes | Mapping | Set) or not isinstance(given, Iterable):
+    has_no_order = isinstance(given, Mapping | Set) and not isinstance(given, MappingView)
+    if has_no_order or isinstance(given, str | bytes) or not isinstance(given, Iterable):
         return given
-    if getattr(given, "ndim", 0) == 1:  # NumPy's scalars would not go into JSON
-        given = np.asarray(given)[: limit + 1].tolist()
-    return [each for each, _ in zip(given, range(limit + 1), strict=False)]
-
-
-def _unquote(value: Any) -> Any:
-    return float(value) if isinstance(value, str) else value
-
-
-def _as_text(value: Any) -> str:
-    """Return the same text for a value and for what a round trip through a table makes of it."""
-    if value is None or value is np.ma.masked or str(value) in ("nan", "<NA>", "None"):
-        return ""
-    if not isinstance(value, bool | np.bool_):
-        with suppress(TypeError, ValueError, OverflowError):
-            return f"{float(value if isinstance(value, str | numbers.Real) else None):.12g}"  # type: ignore[arg-type]
-    text = str(list(value) if isinstance(value, tuple) else value).strip()
-    return (
-        text.translate(str.maketrans("()", "[]")).replace("TRUE", "True").replace("FALSE", "False")
-    )
+    # NumPy's scalars would not go into JSON.
+    return [e.item() if isinstance(e, _NUMPY_SCALARS) else e for e in islice(given, limit + 1)]
 
 
 def _as_json(value: Any) -> Any:

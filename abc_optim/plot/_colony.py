@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
 
-from .._core.box import Scale
+from .._core.box import Column, Scale
 from .._core.checks import check_count, check_real
 from .._minimize import abc_minimize
 from .._problem.objective import make_objective
@@ -65,7 +65,10 @@ def landscape(
     space, resolution = _read_space(func, bounds), _check_resolution(resolution)
     box, free = space.box, np.asarray(space.box.free)
     objective = make_objective(func if space.is_plain else space.decoding(func), args, box)
-    ax, scales = axes_or_new(ax), np.zeros(2) if box.scales is None else box.scales[free, 0]
+    ax, scales = (
+        axes_or_new(ax),
+        np.zeros(2) if box.scales is None else box.scales[free, Column.KIND],
+    )
     xs, ys = (
         (np.geomspace if scale == Scale.LOG else np.linspace)(low, high, resolution)
         for scale, low, high in zip(scales, box.lower[free], box.upper[free], strict=True)

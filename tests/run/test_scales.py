@@ -27,6 +27,7 @@ CASES = {
     "1e150": (bowl, [(-1e150, 1e150)] * 2, None),
     "from 0 to 1e40": (bowl, [(0, 1e40)] * 3, None),
     "far from 0 too": (lambda x: bowl(x / 1e60), [(-1e150, 1e150)] * 2, None),
+    "a huge valley": (lambda x: valley(x / 3e22), [(-1e23, 1e23)] * 2, None),
     "mixed sizes": (lambda x: bowl(x / [1, 1e-8]), [(-1e40, 1e40), (-1, 1)], None),
     "a kink": (lambda x: 1 + abs(x - 1).sum(), [(-1e300, 1e300)] * 2, None),
 }

@@ -43,7 +43,9 @@ def test_an_objective_that_falls_for_ever_is_no_success(fall, settings):
 @pytest.mark.parametrize("method", ["auto", "abc"])
 def test_a_variable_with_no_effect_is_no_sign_of_that(method):
     for seed in range(4):
-        assert abc_minimize(lambda x: (x[0] - 2) ** 2, [OPEN] * 2, method=method, rng=seed).success
+        result = abc_minimize(lambda x: (x[0] - 2) ** 2, [OPEN] * 2, method=method, rng=seed)
+        assert result.success
+        assert ("does not depend on x[1]" in result.message) == (abs(result.x[1]) > 100)
 
 
 def test_open_integers_logs_and_constraints():
@@ -70,3 +72,24 @@ def test_ask_and_tell_stays_within_the_closed_side():
 def test_scipys_signature_refuses_them_as_scipy_does(bounds):
     with pytest.raises(ValueError, match="bounds"):
         differential_evolution(pytest.fail, bounds)
+
+
+@pytest.mark.parametrize("func", [lambda x: np.logaddexp(0, -x[0]), lambda x: 1 + 1 / x[0]])
+def test_nor_is_one_that_falls_until_rounding_levels_it_off(func):
+    assert abc_minimize(func, [(1, None)], x0=[2], rng=0).status == 15
+
+
+def test_variables_may_run_away_together():
+    result = abc_minimize(lambda x: abs(x[0] / x[1] - 1) - np.log(x[1]), [(1, None)] * 2, rng=0)
+    assert result.status == 15
+
+
+@pytest.mark.parametrize("variable", [(0, 1e20), Real(1e10, 1e20, log=True)])
+def test_a_minimum_near_a_huge_bound_is_a_success(variable):
+    result = abc_minimize(lambda x: (x[0] / 3e19 - 1) ** 2, [variable], rng=0)
+    assert (result.success, result.x[0]) == (True, pytest.approx(3e19))
+
+
+def test_an_x0_that_is_far_too_large_costs_no_digits():
+    result = abc_minimize(lambda x: (x[0] / 1e-3 - 1) ** 2, [OPEN], x0=[1e12], rng=0)
+    assert result.x[0] == pytest.approx(1e-3)

@@ -318,3 +318,65 @@ def test_other_ranges_and_more_choices_keep_a_campaign(path):
     with pytest.raises(ValueError, match="differs in"):
         ABCOptimizer(BOUNDS | {"new": (0, 1)}, checkpoint=path, rng=0)
     assert path.read_bytes() == stored
+
+
+def test_an_inequality_on_steps_holds_as_in_decimals():
+    bounds, limit = dict.fromkeys("ab", Real(0, 1, step=0.1)), LinearConstraint([1, 1], ub=0.3)
+    result = abc_minimize(lambda x: -x["a"] * x["b"], bounds, constraints=limit, rng=0)
+    assert sorted(result.x.values()) == [0.1, 0.2]
+
+
+def through_csv(points):
+    return pd.read_csv(io.StringIO(pd.DataFrame(points).to_csv(float_format="%.6g")))
+
+
+@pytest.mark.parametrize(
+    "variable",
+    [
+        Categorical([(1,), (1, 2)]),
+        Categorical([1 / 3, 2 / 3]),
+        Categorical(["NA", "EU"]),
+        Categorical(["true", "false"]),
+        Categorical([True, False]),
+        Categorical(list(np.float32([0.2, 0.3]))),
+        Categorical({"a": 1, "b": 2}.keys()),
+        Permutation(list(np.arange(3))),
+        Real(0, 1, size=(2, 3)),
+        1 / 3,
+    ],
+)
+def test_each_kind_of_cell_survives_a_file(variable):
+    optimizer = ABCOptimizer({" odd name": variable, "u": (0, 1)}, rng=0)
+    sheet = through_csv(plain(optimizer.ask(6)))
+    optimizer.tell(sheet.iloc[0], 1)
+    optimizer.tell(sheet[1:], [pd.NA, 2, 3, 4, 5])
+    assert (optimizer.pending, optimizer.result.fun) == ([], 1)
+
+
+def test_what_cannot_be_matched_for_sure_is_refused():
+    optimizer = ABCOptimizer({"v": Categorical(["1.1", "1.10"]), "u": (0, 1)}, rng=0)
+    frame = pd.DataFrame(optimizer.ask(3))
+    with pytest.raises(ValueError, match="more than one choice"):
+        optimizer.tell(through_csv(frame), [1, 2, 3])
+    with pytest.raises(ValueError, match="different labels"):
+        optimizer.tell(frame.loc[[2, 1]], frame["u"].loc[[0, 2]])
+    optimizer.tell(frame.loc[[2, 1]], frame["u"])
+    assert optimizer.result.fun == optimizer.result.x["u"]
+
+
+def test_a_changed_campaign_keeps_its_constraints_and_tells_similar_choices_apart(path):
+    def open_with(choices, low):
+        bounds = {"a": Real(low, 1, step=0.1), "b": (0, 1), "m": Categorical(choices)}
+        return ABCOptimizer(bounds, constraints=LinearConstraint([1, 1], 1, 1), checkpoint=path)
+
+    with open_with(["1.10"], 0) as optimizer:
+        optimizer.tell(optimizer.ask(4), [1, 2, 3, 4])
+    for choices, n_kept in (["1.1", "1.2"], 0), (["1.1", "1.10"], 4):
+        with open_with(choices, -1) as optimizer:
+            assert optimizer.result.nfev == n_kept
+
+
+def test_a_result_prints_whatever_the_choices_are():
+    result = abc_minimize(lambda x: 0, {"weights": Categorical([{0: 1, 1: 5}, {}])}, rng=0)
+    assert "'weights': {" in repr(result)
+    assert pickle.loads(pickle.dumps(result)).x == result.x
