@@ -17,6 +17,7 @@ __all__ = [
     "Method",
     "Permutation",
     "Real",
+    "abc_least_squares",
     "abc_minimize",
     "read_checkpoint",
 ]
@@ -30,11 +31,13 @@ _HOMES = {
     "ABCSearchCV": ".model_selection",
     "Method": "._method",
     **dict.fromkeys(["Real", "Integer", "Categorical", "Permutation"], "._space.variables"),
+    "abc_least_squares": "._least_squares",
     "abc_minimize": "._minimize",
     "read_checkpoint": "._checkpoint.records",
     # Only for pickles, which name these classes here so that their files may move.
     "Auto": "._method.auto",
     "Checkpoint": "._checkpoint.records",
+    "FitResult": "._run.fit.result",
 }
 _SUBMODULES = "benchmark", "compat", "model_selection", "plot"
 
@@ -42,6 +45,7 @@ serve_old_modules()
 
 if TYPE_CHECKING:
     from ._checkpoint.records import read_checkpoint
+    from ._least_squares import abc_least_squares
     from ._method.catalog import METHODS
     from ._method.method import Method
     from ._minimize import abc_minimize

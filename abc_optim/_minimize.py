@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import LowLevelCallable
 from scipy.optimize import OptimizeResult
 
-from ._checkpoint.evaluations import KIND, encode, read_steps
+from ._checkpoint.evaluations import KIND, encode, encode_memo, read_memo, read_steps
 from ._checkpoint.identity import describe_problem, open_journal, stored_seed
 from ._checkpoint.journal import Journal, Path
 from ._core.checks import check_choice, check_flag, draw_seed
@@ -293,6 +293,9 @@ def prepare_run(
     save = partial(encode, marks_id=updating == "async" or problem.is_noisy)
     dispatcher = Dispatcher(engine, pool, journal, encode=save, maxtime=limits.maxtime)
     resources.callback(dispatcher.close)
+    if journal and problem.returns("residuals"):
+        problem.memo.recorded = read_memo(journal.records)
+        problem.memo.write = lambda key, numbers: dispatcher.write(encode_memo(key, numbers))
     schedule = choose_schedule(updating, engine, dispatcher, evaluator)
 
     run = Run(schedule, limits, observer, disp)

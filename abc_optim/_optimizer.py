@@ -13,7 +13,7 @@ from scipy.optimize import OptimizeResult
 from ._checkpoint.calls import KIND
 from ._checkpoint.identity import describe_problem, open_journal, stored_seed
 from ._checkpoint.journal import Path, find_differences, read_journal
-from ._core.checks import check_count, draw_seed
+from ._core.checks import check_count, check_flag, draw_seed
 from ._core.public import pickled_as
 from ._core.types import Seed
 from ._legacy.optimizer import read_first_pickle
@@ -21,11 +21,11 @@ from ._method.method import Method
 from ._method.plan import MAX_NUMBERS, Plan, make_plan, takes_huge_as_open
 from ._problem.constraints.decoding import on_points
 from ._problem.constraints.parsing import list_constraints
+from ._problem.outputs import Residuals
 from ._problem.problem import Problem, make_problem
 from ._run.campaign import Campaign
 from ._run.exact_state import freeze, release_digest, thaw
-from ._run.result import in_users_terms
-from ._run.told import align, read_outputs, read_points, read_rows, read_values
+from ._run.told import align, read_fitted, read_outputs, read_points, read_rows, read_values
 from ._space.reading import read_description, read_space
 from ._space.space import Space
 
@@ -52,6 +52,9 @@ class ABCOptimizer:
     noisy : bool, default False
         The values are random, and their mean is what counts. Points may then be asked for again,
         and `result` has the best estimate and its ``fun_stderr``. See docs/noisy.md.
+    residuals : bool, default False
+        `tell` takes each point's residuals in place of a value, and `result` is that of
+        `abc_least_squares`. It has errors once a descent has ended at the best point.
     checkpoint : str or os.PathLike, optional
         A file that records every ask and tell. An optimizer with the same arguments goes on from
         it, pending points included. The file is locked until `close`, or the end of a ``with``.
@@ -82,6 +85,7 @@ class ABCOptimizer:
         integrality: ArrayLike | None = None,
         surrogate: bool = False,
         noisy: bool = False,
+        residuals: bool = False,
         checkpoint: Path | None = None,
         rng: Seed = None,
         seed: Seed = None,
@@ -91,6 +95,7 @@ class ABCOptimizer:
             "integrality": integrality,
             "constraints": list_constraints(constraints),
             "noisy": noisy,
+            "residuals": residuals,
             "method": method,
             "options": options,
             "n_sources": n_sources,
@@ -132,7 +137,7 @@ class ABCOptimizer:
         ``success`` says whether that point is feasible and its value finite.
         """
         with self._lock:
-            return in_users_terms(self._campaign.search.result(), self._space)
+            return self._campaign.search.users_result()
 
     @property
     def pending(self) -> Any:
@@ -170,15 +175,21 @@ class ABCOptimizer:
             Points from `ask`, which may have been rounded a little, or any others in the bounds.
             With names: a dict, a list of dicts, or a DataFrame, which may have other columns too.
         values : array_like of shape (k,)
-            Their values; NaN for an evaluation that failed.
+            Their values; NaN for an evaluation that failed. With ``residuals=True``, a row of
+            residuals for each point.
         violations : array_like of shape (k,) or (k, M), optional
             How far each point is outside each of your constraints. Zero or less means that one
             holds. Feasible points rank first, and the others by their total violation.
         """
-        values = read_values(align("values", values, points))
-        outputs = read_outputs(len(values), violations=align("violations", violations, points))
         with self._lock:
-            campaign = self._campaign
+            campaign, outputs = self._campaign, dict[str, Any]()
+            values = align("values", values, points)
+            violations = align("violations", violations, points)
+            if campaign.problem.returns("residuals"):
+                count = len(read_rows(points, self._space))
+                values, outputs = read_fitted(values, count, campaign.problem.residuals)
+            values = read_values(values)
+            outputs |= read_outputs(len(values), violations=violations)
             rows = read_points(
                 points, len(values), self._space, lambda x: campaign.search.awaits(x)
             )
@@ -260,7 +271,9 @@ def _read_settings(settings: dict[str, Any]) -> tuple[Problem, Plan]:
     space, x0 = read_space(
         settings["bounds"], settings["integrality"], settings.get("x0"), takes_huge_as_open(method)
     )
-    problem = make_problem(space, on_points(settings["constraints"], space), settings.get("noisy"))
+    outputs = [Residuals()] if check_flag("residuals", settings.get("residuals")) else []
+    constraints = on_points(settings["constraints"], space)
+    problem = make_problem(space, constraints, settings.get("noisy"), outputs=outputs)
     init = init if isinstance(init, str) else space.encode_rows("init", init)
     others: dict[str, Any] = {
         name: settings.get(name) for name in ("n_sources", "popsize", "surrogate")

@@ -25,6 +25,7 @@ LAYERS = [
     ["_checkpoint"],
     ["_run"],
     ["_minimize", "_optimizer", "model_selection"],
+    ["_least_squares"],
     ["compat", "benchmark"],
     ["plot"],
 ]
@@ -64,6 +65,7 @@ def test_no_module_imports_upwards_or_sideways():
 
 def test_the_root_keeps_only_the_front_ends():
     assert [str(path) for path in SOURCES if len(path.parts) == 1] == [
+        "_least_squares.py",
         "_minimize.py",
         "_optimizer.py",
     ]

@@ -6,6 +6,7 @@ from typing import Any
 
 from .._core.request import Outcome
 from .._core.types import Array
+from .._problem.problem import Problem
 from .._solvers.colony.colony import Colony
 from .minima import KnownMinima
 from .scheduler import Restart, Scheduler
@@ -46,14 +47,20 @@ class Portfolio(Scheduler):
     right after the urgent ones. The line ends at the first strategy that may start another.
     """
 
-    def __init__(self, colony: Colony, families: Collection[str]) -> None:
+    def __init__(self, colony: Colony, families: Collection[str], problem: Problem | None) -> None:
         sources = colony.sources
         dim = sources.dim
         super().__init__(colony, dim, cycle_length=min(_CYCLE * dim, _LONGEST_CYCLE))
         self._minima = KnownMinima(self.best, sources.box)
         self._context = context = Context(
-            sources.box, sources.rng, self._minima, sources.count, self.colony_restart
+            sources.box,
+            sources.rng,
+            self._minima,
+            sources.count,
+            self.colony_restart,
+            problem=problem,
         )
+        self.find = context.find
         self._rows = {row.strategy(context): row for row in choose_rows(context, families)}
         context.strategies += self._rows
         self._by_priority = sorted(self._rows, key=lambda each: -self._rows[each].priority)
@@ -201,6 +208,9 @@ class Portfolio(Scheduler):
 
     def _serial_patience(self) -> int:
         """Return the patience for one worker, which is longer the less the restarts agree."""
+        for strategy in self._rows:
+            if own := strategy.patience():
+                return int(own)
         n_values, n_places = self._minima.confirmations()
         n_restarts, size = self._minima.n_independent, self._effective_dim()
         if n_places >= _CONFIRMING:

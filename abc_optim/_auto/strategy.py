@@ -10,6 +10,7 @@ from .._core.box import Box
 from .._core.request import Outcome
 from .._core.rng import Rng
 from .._core.types import Array
+from .._problem.problem import Problem
 from .._solvers.local.bfgs import StepStats
 from .minima import KnownMinima
 from .scheduler import Restart
@@ -34,6 +35,7 @@ class Context:
     colony_restart: Restart
     strategies: list["RestartStrategy"] = field(default_factory=list)
     step_stats: list[StepStats] = field(default_factory=list)  # of each strategy that descends
+    problem: Problem | None = None  # for the solvers that use more than its box
     x0: Array | None = None
     width: int = 1  # the points that are pending at once, if restarts run at once
     opens_early: bool = False  # the first descent does not wait for the first population
@@ -123,6 +125,10 @@ class RestartStrategy:
     def share(self) -> float:
         """Return the weight of this strategy's claim on the evaluations."""
         raise NotImplementedError
+
+    def patience(self) -> float | None:
+        """Return the portfolio's patience for one worker, if this strategy can judge it best."""
+        return None
 
     def has_left_best(self) -> bool:
         """Tell whether the strategy has stopped refining what it last found."""

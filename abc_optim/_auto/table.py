@@ -11,10 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.dimensions import MAX_CONSTRAINT_MODEL_DIM, MAX_POLL_DIM
+from .._solvers.least_squares.descent import real_variables
 from .choices import ChoiceSearch
 from .cma_restarts import IPOP, LocalCMA
 from .constrained import ConstrainedMultistart
 from .coordinate import ColonyStrategy, SeparableStrategy
+from .least_squares import GaussNewtonMultistart
 from .multistart import Multistart, Refinement
 from .orders import Annealing
 from .sizes import SizeGuesses, has_unknown_size
@@ -47,6 +49,19 @@ def _has_choices(context: Context) -> bool:
     return bool(context.box.is_choice.any()) and _is_mostly_numbers(context) and is_small
 
 
+def _can_fit(context: Context) -> bool:
+    """Equalities are left to the others, because they would move each difference step."""
+    problem = context.problem
+    if not (problem and problem.returns("residuals") and len(real_variables(context.box))):
+        return False
+    return not any(each.has_equality for each in problem.constraints)
+
+
+def _needs_scalar_descents(context: Context) -> bool:
+    is_constrained = context.problem and context.problem.is_constrained
+    return _has_reals(context) and bool(is_constrained or not _can_fit(context))
+
+
 def _can_model_constraints(context: Context) -> bool:
     is_small = context.box.dim <= MAX_CONSTRAINT_MODEL_DIM
     return _has_reals(context) and _is_mostly_numbers(context) and is_small
@@ -68,7 +83,8 @@ class Row:
 
 # Among equals, an earlier row goes first.
 TABLE = (
-    Row(Multistart, "local", _has_reals, may_open=True),
+    Row(GaussNewtonMultistart, "local", _can_fit, priority=3, may_open=True),
+    Row(Multistart, "local", _needs_scalar_descents, may_open=True),
     Row(SizeGuesses, "local", _has_unknown_sizes, counts_restarts=False),
     Row(IPOP, "cma", _is_mostly_numbers),
     Row(LocalCMA, "cma", _is_mostly_numbers),

@@ -35,7 +35,9 @@ def encode(call: Call) -> bytes:
 
 def decode(record: bytes) -> Call:
     call: Call = json.loads(record)
-    tables = [name for name in ("points", "values", *OUTPUTS) if call.get(name) is not None]
+    tables = [
+        name for name in ("points", "values", "numbers", *OUTPUTS) if call.get(name) is not None
+    ]
     return call | {name: np.array(call[name], dtype=float) for name in tables}
 
 

@@ -3,17 +3,21 @@
 import struct
 import zlib
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import starmap
 
 import numpy as np
 
 from .._core.request import Outcome, Purpose, Request, Status
 from .._core.types import Array
+from .._problem.outputs import recorded
+from .._problem.residuals import KEY_SIZE
 from .marks import Mark, is_mark, read_mark
 from .steps import Ask, Entry
 
 KIND = "abc_minimize"
 # Purpose, called, moved, status, number of arrays, value, violation.
 _HEAD = struct.Struct("<B??BIdd")
+_MEMO = b"\xff"  # in place of the purpose, for an entry of a fit's Memo
 
 
 def replay_key(request: Request) -> Hashable:
@@ -34,7 +38,7 @@ def encode(request: Request, marks_id: bool) -> list[bytes]:
     assert outcome is not None
     proposed, evaluated = _to_bytes(request.point), _to_bytes(outcome.point)
     moved = evaluated != proposed
-    arrays = [*outcome.constraint_values, *outcome.outputs.values()]
+    arrays = [*outcome.constraint_values, *starmap(recorded, outcome.outputs.items())]
     flags = request.purpose, outcome.called, moved, outcome.status
     head = _HEAD.pack(*flags, len(arrays), outcome.value, outcome.violation)
     parts = [head, proposed, evaluated if moved else b""]
@@ -47,12 +51,24 @@ def encode(request: Request, marks_id: bool) -> list[bytes]:
     return [b"".join(parts)]
 
 
+def encode_memo(key: bytes, numbers: Array) -> bytes:
+    return _MEMO + key + _to_bytes(numbers)
+
+
+def read_memo(records: Iterable[bytes]) -> dict[bytes, Array]:
+    start = len(_MEMO) + KEY_SIZE
+    entries = (record for record in records if record.startswith(_MEMO))
+    return {each[len(_MEMO) : start]: np.frombuffer(each[start:], "<f8") for each in entries}
+
+
 def read_steps(
     records: Iterable[bytes], n_variables: int, n_constraints: int = 0, outputs: Sequence[str] = ()
 ) -> Iterator[Ask | Entry]:
     """Yield the asks and the evaluations. `outputs` names the arrays after the constraints'."""
     request_id = None
     for record in records:
+        if record.startswith(_MEMO):
+            continue
         mark, number = read_mark(record) if is_mark(record) else (None, 0)
         if mark is None:
             entry = _read_entry(record, n_variables, n_constraints, outputs)

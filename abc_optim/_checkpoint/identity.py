@@ -172,7 +172,8 @@ def describe_problem(
         **{name: value for name, value in values.items() if name not in large},
         "surrogate": plan.surrogate or None,
         "noisy": problem.is_noisy or None,
-        **{name: problem.returns(name) or None for name in OUTPUTS},
+        **dict.fromkeys(OUTPUTS),
+        **{output.name: output.describe() for output in problem.outputs},
         "x0": None if plan.x0 is None else plan.x0.tolist(),
         **{name: _as_json(value) or None for name, value in settings.items()},
     }

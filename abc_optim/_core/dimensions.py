@@ -1,7 +1,7 @@
 """The most free variables that each solver takes. docs/reference/limits.md lists them for users.
 
 A model's cost grows faster with the dimension than its gain does, so beyond each limit a cheaper
-solver takes over. None of them refuses a problem.
+solver takes over.
 """
 
 # Descents start with a trust region, and beyond it with BFGS. Fitted on BBOB and NIST.
@@ -22,3 +22,5 @@ MAX_SURFACE_DIM = 300
 MAX_SLSQP_DIM = 500
 # Linear constraints on integers give a lattice to move on. It counts the integer variables.
 MAX_LATTICE_DIM = 500
+# A fit factorizes a dense Jacobian at every step. This limit alone refuses a problem.
+MAX_FIT_DIM = 1000

@@ -10,6 +10,7 @@ from .._core.public import pickled_as
 from .._core.rng import Rng
 from .._core.search import Search
 from .._core.types import Array
+from .._problem.problem import Problem
 from .._solvers.colony.colony import Colony, Employed, Mixed, Onlookers, Rank, Scout, Sources
 from .method import Method
 from .parts import FAMILIES, FORAGERS
@@ -34,11 +35,17 @@ class Auto(Method):
         return {"foragers": FORAGERS, "limit": None}
 
     def _build(
-        self, box: Box, rng: Rng, start: Array, n_sources: int, options: Mapping[str, Any]
+        self,
+        box: Box,
+        rng: Rng,
+        start: Array,
+        n_sources: int,
+        options: Mapping[str, Any],
+        problem: Problem | None = None,
     ) -> Search:
         sources = Sources(box, rng, n_sources)
         move = Mixed(sources)
         limit = n_sources * box.dim if options["limit"] is None else options["limit"]
         phases = [Employed(move), Onlookers(move, Rank(sources)), Scout(sources, limit)]
         families = {FAMILIES[forager] for forager in options["foragers"]}
-        return Portfolio(Colony(sources, start, [move], phases), families)
+        return Portfolio(Colony(sources, start, [move], phases), families, problem)

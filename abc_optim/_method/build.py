@@ -48,7 +48,7 @@ def build_search(
     start = plan.first_population(rng) if start is None else start
     parts = Rng(rng), start, plan.n_sources, plan.options
     if plan.encoding is None:
-        search = plan.method._build(box, *parts)
+        search = plan.method._build(box, *parts, problem)
     else:
         selector = CandidateSelector(plan.encoding, rng)
         search = build_screen(plan.method, plan.encoding, selector, *parts)

@@ -11,6 +11,7 @@ from .._core.public import pickled_as
 from .._core.rng import Rng
 from .._core.search import Search
 from .._core.types import Array
+from .._problem.problem import Problem
 from .._solvers.colony.colony import (
     BestNeighbour,
     Colony,
@@ -128,7 +129,13 @@ class Method:
         return [MOVES[move] for move in slots if isinstance(move, str) and move in MOVES]
 
     def _build(
-        self, box: Box, rng: Rng, start: Array, n_sources: int, options: Mapping[str, Any]
+        self,
+        box: Box,
+        rng: Rng,
+        start: Array,
+        n_sources: int,
+        options: Mapping[str, Any],
+        problem: Problem | None = None,
     ) -> Search:
         sources = Sources(box, rng, n_sources, options["compare"] == "fitness")
         selection = SELECTIONS[options["selection"]](sources)

@@ -15,15 +15,24 @@ from .._core.checks import check_array
 from .._core.request import Outcome
 from .._core.types import Array
 from .constraints.definitions import ConstraintOutputError
+from .loss import Loss
+
+# A checkpoint or a log holds at most so many residuals of a point, and entries of its Jacobian.
+MOST_RECORDED = 1000
 
 
 class Output:
     """Numbers that the objective returns after its value, as many at every point."""
 
     name: ClassVar[str]
+    most_recorded: ClassVar[float] = math.inf
 
     def __init__(self) -> None:
-        self._size: int | None = None  # which the first point tells
+        self.size: int | None = None  # which the first point tells
+
+    def describe(self) -> Any:
+        """Return the JSON that a checkpoint compares before it resumes."""
+        return True
 
     def read(self, given: Any, n_points: int | None) -> Array:
         """Return the numbers of one point or, from a vectorized call, a row for each point."""
@@ -35,11 +44,11 @@ class Output:
         return table
 
     def check_size(self, size: int) -> None:
-        if self._size is None:
-            self._size = size
-        if size != self._size:
+        if self.size is None:
+            self.size = size
+        if size != self.size:
             raise ConstraintOutputError(
-                f"The length of the {self.name} that func returns varies: it gave {self._size} "
+                f"The length of the {self.name} that func returns varies: it gave {self.size} "
                 f"value(s) at one point and {size} at another. Return as many at every point, "
                 "with nan for any that could not be measured."
             )
@@ -63,8 +72,44 @@ class Violations(Output):
             outcome.violation += total_violation(numbers)
 
 
+class Residuals(Output):
+    """The residuals of a fit, whose cost under `loss` is the value.
+
+    `trial_ranges` has rows of (low, high), in which a variable with an open bound is likely to lie.
+    """
+
+    name, most_recorded = "residuals", MOST_RECORDED
+
+    def __init__(self, loss: Loss | None = None, trial_ranges: Array | None = None) -> None:
+        super().__init__()
+        self.loss, self.trial_ranges = loss or Loss(), trial_ranges
+
+    def describe(self) -> Any:
+        return ["callable" if callable(self.loss.rho) else self.loss.rho, self.loss.scale]
+
+    def add_to(self, outcome: Outcome, numbers: Array | None) -> None:
+        # A row of a vectorized call is copied, or it would keep the whole batch in memory.
+        is_row = (
+            numbers is not None and numbers.base is not None and numbers.base.size > len(numbers)
+        )
+        super().add_to(outcome, np.array(numbers) if is_row else numbers)
+
+
+class Jacobian(Output):
+    """The derivatives of the residuals: all those for one variable, then those for the next."""
+
+    name, most_recorded = "jacobian", MOST_RECORDED
+
+
 # In the order in which an objective returns them.
-OUTPUTS: dict[str, type[Output]] = {kind.name: kind for kind in [Violations]}
+_KINDS: list[type[Output]] = [Residuals, Jacobian, Violations]
+OUTPUTS = {kind.name: kind for kind in _KINDS}
+
+
+def recorded(name: str, numbers: Array) -> Array:
+    """Return what a checkpoint keeps of an output, or of rows of it: nothing if it is too long."""
+    is_too_long = numbers.shape[-1] > OUTPUTS[name].most_recorded
+    return np.empty((*numbers.shape[:-1], 0)) if is_too_long else numbers
 
 
 def total_violation(violations: Array) -> float:

@@ -12,13 +12,15 @@ import numpy as np
 
 from .._core.box import Box
 from .._core.checks import check_flag
+from .._core.dimensions import MAX_FIT_DIM
 from .._core.request import Outcome, Purpose
 from .._core.types import Array
 from .._space.space import Space
 from .constraints.definitions import Constraint, Constraints, counting_calls
 from .constraints.parsing import parse_constraints
 from .constraints.projection import Projection
-from .outputs import Output, Violations
+from .outputs import Output, Residuals, Violations
+from .residuals import Memo
 
 if TYPE_CHECKING:
     from .constraints.lattice import Lattice
@@ -49,6 +51,15 @@ class Problem:
 
     def returns(self, name: str) -> bool:
         return any(output.name == name for output in self.outputs)
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        """The output that a fit has."""
+        return next(output for output in self.outputs if isinstance(output, Residuals))
+
+    @cached_property
+    def memo(self) -> Memo:
+        return Memo()
 
     @property
     def is_constrained(self) -> bool:
@@ -143,6 +154,17 @@ def make_problem(
     violations: object = False,
 ) -> Problem:
     """Check a front end's arguments. The objective returns any violations after its `outputs`."""
+    if any(isinstance(output, Residuals) for output in outputs):
+        if check_flag("noisy", noisy):
+            raise ValueError(
+                "noisy=True does not go with residuals, whose scatter is what a fit expects. If "
+                "the model itself is random, fix its seed, or give the cost to abc_minimize."
+            )
+        if space.box.n_variables > MAX_FIT_DIM:
+            raise ValueError(
+                f"A fit takes at most {MAX_FIT_DIM:,} variables; got {space.box.n_variables:,}. "
+                "Give the sum of squares to abc_minimize, or use scipy.optimize.least_squares."
+            )
     return Problem(
         space,
         parse_constraints(constraints, space.box.n_variables, vectorized),

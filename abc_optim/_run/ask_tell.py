@@ -18,9 +18,10 @@ from .._problem.outputs import OUTPUTS
 from .._problem.problem import Problem
 from .cache import cache_for
 from .engine import Engine
+from .fit.result import Fit, errors_from_search
 from .noisy import estimated_answer, noisy_search_of, report_estimate
 from .pending import PendingIndex
-from .result import Findings, Stop, make_result
+from .result import Findings, Stop, in_users_terms, make_result
 from .schedule import widest_batch
 
 _SAME_START = 0.01  # of each range: a result this near a first point stands for it
@@ -150,6 +151,13 @@ class AskTell:
         if fun == earlier_fun:
             result.update({name: max(each, result[name]) for name, each in details.items()})
         return result
+
+    def users_result(self) -> OptimizeResult:
+        result = in_users_terms(self.result(), self._problem.space)
+        if not self._problem.returns("residuals"):
+            return result
+        findings = Findings(self._problem, self._tracker, {}, self._earlier_minima)
+        return Fit(findings, self._engine.best, errors_from_search(findings)).describe(result)
 
     def snapshot(self) -> Snapshot:
         tracker, result, engine = self._tracker, self.result(), self._engine

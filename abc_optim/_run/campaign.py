@@ -3,6 +3,7 @@
 import weakref
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .._checkpoint.steps import Ask
 from .._core.types import Array
 from .._method.initial import DESIGNS
 from .._method.plan import Plan
-from .._problem.outputs import OUTPUTS
+from .._problem.outputs import recorded
 from .._problem.problem import Problem
 from .ask_tell import AskTell, Snapshot
 from .cache import point_key
@@ -33,6 +34,8 @@ class Campaign:
         self.problem, self.seed, self._plan, self._journal = problem, seed, plan, journal
         self._release = weakref.finalize(self, journal.close) if journal else None
         self.restore(None, [], None)
+        if problem.returns("residuals"):  # weakly, so that a dropped optimizer closes its file
+            problem.memo.write = partial(Campaign._log_memo, weakref.proxy(self))
         if journal and self._read(journal, journal.records):
             self._log({"step": "space", **problem.space.describe()})
 
@@ -40,6 +43,8 @@ class Campaign:
         """Take a log that starts from `origin`, and the search after it if that is at hand."""
         self.origin, self.calls, self._search = origin, calls, search
         self._size = sum(map(_count_numbers, calls))
+        for size in {call["n_residuals"] for call in calls if "n_residuals" in call}:
+            self.problem.residuals.size = size
         self._told: dict[bytes, set[int]] = defaultdict(set)  # the results' numbers, by point
         self._withdrawn: set[int] = set()
         self._indexed = 0, 0  # how many calls and results those two cover
@@ -70,8 +75,10 @@ class Campaign:
         if not (self._to_correct and self._to_correct.issuperset(map(point_key, points))):
             search, self._search = self.search, None
             search.tell(points, values, outputs)
-        tables = {name: outputs.get(name) for name in OUTPUTS}
-        self._log({"step": "tell", "points": points, "values": values, **tables})
+        call = {"step": "tell", "points": points, "values": values, "violations": None}
+        if "residuals" in outputs:
+            call["n_residuals"] = self.problem.residuals.size = outputs["residuals"].shape[1]
+        self._log(call | {name: recorded(name, table) for name, table in outputs.items()})
         self._search = search
 
     def withdraw(self, points: Array) -> None:
@@ -128,6 +135,9 @@ class Campaign:
                 self._read(self._journal, self._journal.read_again())
             raise
 
+    def _log_memo(self, key: bytes, numbers: Array) -> None:
+        self._log({"step": "memo", "key": key.hex(), "numbers": numbers})
+
     def _index_results(self) -> None:
         n_calls, n_told = self._indexed
         for call in self.calls[n_calls:]:
@@ -144,6 +154,8 @@ class Campaign:
         A new search then takes all the results as data.
         """
         steps, n_before_restart = read_steps(self.calls)
+        memo = (call for call in self.calls if call["step"] == "memo")
+        self.problem.memo.recorded = {bytes.fromhex(each["key"]): each["numbers"] for each in memo}
         search = self._take_as_data(steps[:n_before_restart])
 
         def ask(n: int | None) -> Array:
@@ -173,4 +185,6 @@ class Campaign:
 
 
 def _count_numbers(call: Call) -> int:
-    return _NUMBERS_PER_CALL + (call["points"].size if "points" in call else 0)
+    return _NUMBERS_PER_CALL + sum(
+        np.size(call.get(name, ())) for name in ("points", "residuals", "numbers")
+    )

@@ -1,7 +1,7 @@
 """Why a run ended, and the OptimizeResult that says so."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any
@@ -76,6 +76,7 @@ class Findings:
     minima: Sequence[tuple[Array, float]] = ()  # points and values, besides the search's own
     flaw: str = ""  # why the answer cannot be trusted, if it cannot
     remarks: list[str] = field(default_factory=list)  # further sentences for the message
+    amend: Callable[[OptimizeResult], OptimizeResult] = lambda result: result  # for a fit
 
 
 def make_result(findings: Findings, stop: Stop) -> OptimizeResult:

@@ -246,7 +246,8 @@ class Run:
         return findings
 
     def _result(self, stop: Stop) -> OptimizeResult:
-        return in_users_terms(make_result(self._findings(), stop), self.engine.problem.space)
+        findings = self._findings()
+        return findings.amend(in_users_terms(make_result(findings, stop), findings.problem.space))
 
     def _attach_result(self, error: BaseException) -> None:
         is_interrupt = isinstance(error, KeyboardInterrupt)
@@ -256,7 +257,8 @@ class Run:
             vars(error)["result"] = result
         if self._tracker.n_recorded:
             x = self.engine.problem.space.show(self._findings().tracker.incumbent().point)
-            note = f"The best point so far is x = {x}, with fun = {result.fun}."
+            name = "cost" if "cost" in result else "fun"
+            note = f"The best point so far is x = {x}, with {name} = {result[name]}."
         else:
             note = "No evaluation had finished, so there is no best point yet."
         vars(error).setdefault("__notes__", []).append(f"abc_minimize: {note}")

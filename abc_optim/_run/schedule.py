@@ -22,7 +22,8 @@ from .loop import run_immediate
 
 # How long a schedule keeps control: the delay of the progress bar, and of Ctrl-C in compiled code.
 _SLICE_SECONDS = 0.05
-_BATCH_NUMBERS = 2**22  # 32 MB of coordinates
+_BATCH_NUMBERS = 2**22  # 32 MB of coordinates, or of residuals
+_FEWEST_HELD = 4
 
 
 def widest_batch(n_variables: int) -> int:
@@ -108,6 +109,8 @@ class Batches(Schedule):
         """Evaluate and tell as much of a batch as the budget and the time allow."""
         engine, dispatcher = self.engine, self.dispatcher
         fresh = batch = batch[:1] if self._was_too_late else batch
+        if len(batch) > _FEWEST_HELD and engine.problem.returns("residuals"):
+            fresh = batch = batch[: self._most_held()]
         if engine.is_resuming:
             batch = engine.replay.within_budget(engine, batch)
             fresh = [request for request in batch if not request.recorded]
@@ -121,6 +124,11 @@ class Batches(Schedule):
         if fatal:  # the first in the batch's order, so that it does not depend on the workers
             dispatcher.error = fatal.failure.error
         dispatcher.raise_error()
+
+    def _most_held(self) -> int:
+        """Return how many outcomes with residuals may wait to be told. The search cannot notice."""
+        size = sum(output.size or _BATCH_NUMBERS for output in self.engine.problem.outputs)
+        return max(_BATCH_NUMBERS // size, self.dispatcher.workers.width, _FEWEST_HELD)
 
     def _wait_for(self, requests: list[Request], seconds: float) -> None:
         # If no point of a batch started in time, either the run has no result yet or a worker's

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from .._core.checks import check_array
 from .._core.types import Array
+from .._problem.constraints.definitions import ConstraintOutputError
+from .._problem.outputs import Residuals
+from .._problem.residuals import read_residuals, split_complex
 from .._space.bounds import check_point
 from .._space.space import Space
 
@@ -34,6 +37,31 @@ def align(argument: str, table: Any, points: Any) -> Any:
 
 def read_values(values: ArrayLike) -> Array:
     return _read_table("values", values, "one number for each point, NaN for a failure").ravel()
+
+
+def read_fitted(given: Any, count: int, output: Residuals) -> tuple[Array, dict[str, Array]]:
+    """Return the cost of each of `count` points, and their residuals as an output."""
+    given = given.to_numpy() if hasattr(given, "to_numpy") else given
+    if count != 1 and (not np.iterable(given) or len(given := list(given)) != count):
+        raise ValueError(
+            f"There are {count} points, so values must have {count} rows of residuals."
+        )
+    try:
+        listed = enumerate([given] if count == 1 else given)
+        rows = [
+            split_complex(read_residuals(f"values[{k}] must be", row).ravel()) for k, row in listed
+        ]
+    except ConstraintOutputError as error:
+        raise ValueError(str(error)) from None
+    costs = np.array(list(map(output.loss.cost, rows)))
+    if not len(defined := np.flatnonzero(np.isfinite(costs))):
+        return costs, {}
+    table = np.full((count, size := output.size or len(rows[defined[0]])), np.nan)
+    for k in defined:
+        if len(rows[k]) != size:
+            raise ValueError(f"values[{k}] has {len(rows[k])} residuals, and others have {size}.")
+        table[k] = rows[k]
+    return costs, {output.name: table}
 
 
 def read_outputs(count: int, **outputs: ArrayLike | None) -> dict[str, Array]:

@@ -1,4 +1,4 @@
-"""SciPy's installed tests of differential_evolution and stats.fit, run on our adapter.
+"""SciPy's installed tests of differential_evolution, stats.fit and curve_fit, run on our adapters.
 
 Those that SciPy marks as slow run if SCIPY_XSLOW=1 is set, which is SciPy's own switch.
 """
@@ -6,12 +6,13 @@ Those that SciPy marks as slow run if SCIPY_XSLOW=1 is set, which is SciPy's own
 import functools
 import os
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from abc_optim.compat import differential_evolution
+from abc_optim.compat import curve_fit, differential_evolution
 
 
 def list_parameters(test):
@@ -24,6 +25,7 @@ def list_parameters(test):
 
 with warnings.catch_warnings(action="ignore", category=pytest.PytestUnknownMarkWarning):
     from scipy.optimize.tests import test__differential_evolution as evolution_tests
+    from scipy.optimize.tests import test_minpack as minpack_tests
     from scipy.stats.tests import test_fit as fit_tests
 
     for member in vars(fit_tests.TestFit).values():
@@ -60,6 +62,22 @@ class TestDifferentialEvolution(evolution_tests.TestDifferentialEvolutionSolver)
 for name, member in vars(evolution_tests.TestDifferentialEvolutionSolver).items():
     if name.startswith("test") and "differential_evolution" not in member.__code__.co_names:
         setattr(TestDifferentialEvolution, name, None)
+
+
+class TestCurveFit(minpack_tests.TestCurveFit):
+    @pytest.fixture(autouse=True)
+    def swap_curve_fit(self, monkeypatch):
+        seeded = functools.partial(curve_fit, rng=np.random.default_rng(0))
+        monkeypatch.setattr(minpack_tests, "curve_fit", seeded)
+        monkeypatch.setattr(minpack_tests, "optimize", SimpleNamespace(curve_fit=seeded))
+
+    @pytest.mark.xfail(reason="only the unused parameter has an infinite variance", strict=True)
+    def test_pcov(self):
+        super().test_pcov()
+
+    @pytest.mark.xfail(reason="it pins the error of SciPy's forward differences", strict=True)
+    def test_gh4555b(self):
+        super().test_gh4555b()
 
 
 class TestFit(fit_tests.TestFit):

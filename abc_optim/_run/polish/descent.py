@@ -11,6 +11,7 @@ from ..._core.tracker import Tracker
 from ..._core.types import Array
 from ..._models.interpolation import Samples
 from ..._problem.problem import Problem
+from ..._solvers.least_squares.descent import DescentGroup, End, GaussNewton, real_variables
 from ..._solvers.local.local_search import LocalSearch
 from ..._solvers.sqp.sqp import ModelSQP
 from ..._space.bounds import extent_around
@@ -19,6 +20,7 @@ from ..engine import Engine
 
 _MOST_STEPS = 1000  # of about one evaluation for each variable
 _FALLING = 1e-3  # of the value or 1: the gain over the second half of those steps
+_MOST_CRAWLS = 100  # slow Gauss-Newton steps in a row
 _MODEL_RADIUS = 0.01  # of the box
 _MOST_MODEL_STEPS = 200  # for each variable
 
@@ -51,6 +53,24 @@ def polish(tracker: Tracker, evaluate: Evaluate, batch_size: int) -> Array | Non
         box.to_positions(tracker.incumbent().point)
     )
     return gradient
+
+
+def polish_fit(
+    tracker: Tracker, evaluate: Evaluate, problem: Problem, batch_size: int
+) -> Array | None:
+    """Polish by Gauss-Newton steps, and by BFGS if those get stuck, as they do at a kink."""
+    group = DescentGroup(real_variables(tracker.box))
+    descent = fit_locally(problem, group, tracker.incumbent().point, evaluate, _MOST_CRAWLS)
+    return None if descent.end is End.CONVERGED else polish(tracker, evaluate, batch_size)
+
+
+def fit_locally(
+    problem: Problem, group: DescentGroup, start: Array, evaluate: Evaluate, patience: int = 2
+) -> GaussNewton:
+    descent = GaussNewton(problem, group, start[None], patience=patience)
+    engine, limit = Engine(problem, Tracker(problem.box, descent)), _MOST_STEPS * (len(start) + 1)
+    _descend(engine, evaluate, Purpose.PROBE, len(start) + 8, limit)
+    return descent
 
 
 def polish_on_models(tracker: Tracker, evaluate: Evaluate, problem: Problem) -> None:

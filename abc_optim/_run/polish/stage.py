@@ -16,7 +16,7 @@ from ..limits import Limits
 from ..noisy import seems_exact
 from ..result import Findings, Stop
 from ..run import BudgetSpentError, Run, Stage
-from .descent import Polisher, StillFallingError, polish, polish_on_models
+from .descent import Polisher, StillFallingError, polish, polish_fit, polish_on_models
 from .on_the_side import SidePolish
 from .slsqp import ConstrainedPolish
 from .user import UserPolish
@@ -30,6 +30,8 @@ def choose_polisher(problem: Problem, batch_size: int) -> Polisher | None:
     """Return the built-in polish that suits the problem's constraints."""
     if problem.returns("violations") and problem.box.dim <= MAX_CONSTRAINT_MODEL_DIM:
         return partial(polish_on_models, problem=problem)
+    if problem.returns("residuals") and not problem.is_constrained:
+        return partial(polish_fit, problem=problem, batch_size=batch_size)
     if not problem.constraints:
         return partial(polish, batch_size=batch_size)
     if problem.returns("violations"):  # neither SLSQP nor BFGS can keep to both kinds

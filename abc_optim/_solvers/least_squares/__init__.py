@@ -1,0 +1,1 @@
+"""Gauss-Newton descents, for an objective that returns its residuals."""
