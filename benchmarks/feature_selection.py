@@ -52,14 +52,14 @@ friedman = datasets.make_friedman1(2000, n_features=100, noise=1, random_state=0
 linear = datasets.make_regression(2000, 200, n_informative=6, noise=60, random_state=0)
 tree = DecisionTreeClassifier(max_depth=5, random_state=0)
 
-# The selector's constants were chosen on these.
+# The selector's constants were checked on these.
 DEVELOPMENT = {
     "tree-clusters": Task(tree, clusters(40, 1), 400, 5),
     "bayes-wine": Task(GaussianNB(), products(wine), 100, 4),
     "ridge-linear": Task(Ridge(), linear, 200, 6),
 }
 
-# These played no part in that choice.
+# These played no part in that.
 HELD_OUT = {
     "ridge-cancer": Task(RidgeClassifier(), cancer, 300, 6),
     "bayes-digits": Task(GaussianNB(var_smoothing=0.01), digits, 600, 10),

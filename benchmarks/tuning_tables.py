@@ -4,7 +4,7 @@
 
 Every clock that a searcher reads is replaced by this process's CPU time. The setting that it
 chooses is fitted on all training rows and scored on a test set. A regret of 1 is the untuned
-model, and 0 is the best choice of any search. A seed takes seven CPU minutes. With --results, a
+model, and 0 is the best choice of any search. A seed takes six CPU minutes. With --results, a
 second call goes on from the first.
 """
 
@@ -36,6 +36,7 @@ from tuning_tables_tasks import DEVELOPMENT, HELD_OUT, load
 from abc_optim import ABCSearchCV
 
 N_PILOT = 12  # random candidates, from whose times halving's number of candidates is set
+PILOT_SECONDS = {}
 
 
 class Problem(NamedTuple):
@@ -142,13 +143,13 @@ def run_halving(problem, seed):
     return search.fit(*problem.train).best_params_
 
 
-def time_a_small_fit(problem, n_rows, known={}):  # noqa: B006
-    if (key := (repr(problem.estimator), n_rows)) not in known:
+def time_a_small_fit(problem, n_rows):
+    if (key := (repr(problem.estimator), n_rows)) not in PILOT_SECONDS:
         started, split = process_time(), hold_out([each[:n_rows] for each in problem.train], 0)
         for setting in ParameterSampler(problem.space, N_PILOT, random_state=1000):
             problem.score(setting, *split)
-        known[key] = (process_time() - started) / N_PILOT
-    return known[key]
+        PILOT_SECONDS[key] = (process_time() - started) / N_PILOT
+    return PILOT_SECONDS[key]
 
 
 def run_abc(problem, seed, **options):
@@ -177,7 +178,7 @@ def run_search(task, searcher, seed):
     problem = set_up(task)
     if searcher == "untuned":
         return problem.score({}, problem.train, problem.test), 0, {}
-    if searcher == "halving":
+    if searcher == "halving":  # before its clock starts
         time_a_small_fit(problem, task.n_train // 9)
     started = process_time()
     with patch("time.time", process_time):

@@ -1,7 +1,7 @@
 """The code in the README, the manual and the docstrings runs, and what they name exists."""
 
 import doctest
-import importlib
+import importlib.util
 import os
 import re
 import subprocess
@@ -53,9 +53,13 @@ def code_of(page):
 @pytest.mark.thorough
 @pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
 def test_a_pages_code_runs(page, tmp_path):
+    if page.name == "tuning-recipes.md":  # .ci/tools.txt has these, and the extra [test] does not
+        for name in "lightgbm", "xgboost", "mlflow":
+            if not importlib.util.find_spec(name):
+                pytest.skip(f"{name} is not installed")
     script = tmp_path / "page.py"
     script.write_text(code_of(page), "utf-8")
-    environment = os.environ | {"MPLBACKEND": "Agg"}
+    environment = os.environ | {"MPLBACKEND": "Agg", "MLFLOW_DISABLE_TELEMETRY": "true"}
     run = subprocess.run(
         [sys.executable, script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )

@@ -23,7 +23,7 @@ from ._search_cv import ABCSearchCV
 from ._sklearn import Interval, RealNotInt
 from ._tuning.subsets import SubsetProposer
 
-# These were chosen on the development tables of benchmarks/feature_selection.py.
+# These were checked on the development tables of benchmarks/feature_selection.py.
 _PRICE = 0.05  # a column must add this many of the first subset's standard errors to the score
 _TIE = 1.0  # standard errors of a paired difference, within which the folds cannot tell two apart
 

@@ -197,6 +197,12 @@ def test_a_small_budget_and_a_small_grid_both_end_on_every_row_and_fold(options)
     assert search.best_params_["capacity"] == (28 if options["n_iter"] == 1 else 110)
 
 
+def test_a_clock_too_coarse_to_time_a_fit_does_no_harm(monkeypatch):
+    monkeypatch.setattr(_validation, "time", SimpleNamespace(time=lambda: 0.0))
+    search = tune(**TIMED | {"max_time": 200}, resource="n_samples", n_iter_no_change=8)
+    assert search.cv_results_["n_resources"][search.best_index_] == N
+
+
 def test_n_iter_no_change_waits_for_the_whole_table():
     search = tune(n_iter=None, n_iter_no_change=3, prune=True, resource="n_samples")
     assert search.cv_results_["n_resources"][search.best_index_] == N

@@ -15,7 +15,6 @@ from .folds import Folds
 
 ROWS = "n_samples"
 
-# These were chosen on the development tables of benchmarks/tuning_tables_tasks.py.
 _FACTOR = 4  # from one size to the next
 _LEAST_ROWS = 1000  # in the smallest sample
 _LEAST_TEST_ROWS = 2000  # a fold's test rows are not sampled below this

@@ -141,7 +141,8 @@ def _describe_gain(results: Results, best: int) -> str:
     setting, moved = results.untuned or ({}, [])
     if not (results.untuned and (rows := results.rows_of(setting))):
         return caveat
-    row, title = rows[-1], "the estimator's own values"
+    row = max(rows, key=results.rungs.__getitem__) if results.rungs else rows[0]
+    title = "the estimator's own values"
     note = f"To fit the space, they were changed in {', '.join(moved)}." * bool(moved)
     score = results.scores[row] if results.is_pruned[row] else results.measured[row]
     if best in rows:

@@ -6,7 +6,8 @@ improvement is divided by the square root of
 
     seconds + overhead + share * (the seconds of all candidates so far),
 
-so the cheapest candidates come first, and a difference in cost matters less as time passes.
+so the cheapest candidates come first, and a difference in cost matters less as time passes. In a
+search with a resource it is the fourth root, because small samples already keep the start cheap.
 """
 
 import math
@@ -30,7 +31,7 @@ _POWER = 0.5  # at 1, the search stays too long among cheap candidates
 _LINEAR, _CATEGORY, _SMOOTH, _LEVEL, _NOISE = 2.0, 0.2, 0.1, 100.0, 0.05
 _COUNT_SLOPE = 1.5
 
-# With a resource. These were chosen like those of ladder.py.
+# With a resource. _RUNG_POWER was chosen on simulated learning curves.
 _RUNG_POWER, _RUNG_SPENT_SHARE = 0.25, 0.05
 _SPAN_POWER, _SIZE_POWER = 0.6, 0.8  # the prior: time grows as these powers of a count and the size
 _CAUTION = 1.5  # a fit must be predicted to fit so many times into the time left

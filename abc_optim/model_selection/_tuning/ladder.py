@@ -22,12 +22,13 @@ from .._space.space import Candidate, SearchSpace
 from .cost import CostModel
 from .fits import RunningFits
 
-# These were chosen on the development tables of benchmarks/tuning_tables_tasks.py, and on
-# simulated learning curves.
+# _SPENT_SHARE and _STEP were chosen on simulated learning curves, where they matter little. All
+# were checked on the development tables of benchmarks/tuning_tables_tasks.py.
 _COSTLY_SHARE = 0.005  # of max_time; a candidate that takes more makes resource="auto" use samples
 _SPENT_SHARE = 0.15  # of the time spent, which the best candidate may cost on the next rung
 _FREE_SHARE = 0.005  # of the whole time, which it may cost in any case
-_LEAST_LEFT = 3.0  # the time left must be enough for so many such candidates
+_LEAST_LEFT = 3.0  # the workers' time left must be enough for so many such candidates
+_LEAST_IN_A_ROW = 2.0  # and for so many one after another, or only cheap ones might finish there
 _UNTUNED_SHARE = 0.1  # of the whole time, which the untuned candidate may cost on one rung
 _PATIENCE = 25  # candidates without a gain, after which a rung has no more to teach
 _STEP = 0.15  # between two sizes, on the surrogate's scale from 0 to 1
@@ -144,7 +145,7 @@ class Ladder:
         """Climb if that is due, and return the settings that the current rung should try again."""
         whole = self._spent + seconds_left * n_workers
         while self.space.level + 1 < len(self.space.rungs):
-            if not self._is_due(self.space.level + 1, n_chosen, seconds_left, whole):
+            if not self._is_due(self.space.level + 1, n_chosen, seconds_left, n_workers):
                 break
             self.space.level += 1
         level = self.space.level
@@ -161,7 +162,7 @@ class Ladder:
         self.space.level += has_next
         return has_next
 
-    def _is_due(self, level: int, n_chosen: int, seconds_left: float, whole: float) -> bool:
+    def _is_due(self, level: int, n_chosen: int, seconds_left: float, n_workers: int) -> bool:
         if self._n_iter:
             shares = _THINNING ** np.arange(len(self.space.rungs))
             return bool(n_chosen + 1 > self._n_iter * shares[:level].sum() / shares.sum())
@@ -170,11 +171,11 @@ class Ladder:
             return is_stale or len(self._scores[level - 1]) >= _PATIENCE
         if not (best := self._best_below(level)):
             return is_stale  # every fit has failed, perhaps for want of rows
-        seconds = self._predict_seconds(best, level)
-        is_cheap = seconds <= _SPENT_SHARE * self._spent + _FREE_SHARE * whole
-        has_time = seconds * _LEAST_LEFT <= whole - self._spent
-        fits_in = seconds / self.space.rungs[level].n_folds < seconds_left
-        return (is_cheap or is_stale) and has_time and fits_in
+        seconds, left = self._predict_seconds(best, level), seconds_left * n_workers
+        is_cheap = seconds <= _SPENT_SHARE * self._spent + _FREE_SHARE * (self._spent + left)
+        waited = seconds / min(self.space.rungs[level].n_folds, n_workers)
+        has_time = seconds * _LEAST_LEFT <= left and waited * _LEAST_IN_A_ROW <= seconds_left
+        return (is_cheap or is_stale) and has_time
 
     def _best_below(self, level: int) -> Candidate | None:
         """Return the best candidate of the highest rung below `level` that has any."""
@@ -190,7 +191,7 @@ class Ladder:
         ends = [self.space.locate(each) for each in (timed, self.space.lift(timed, level))]
         start, end = self.space.rungs[self.space.level_of(timed)], self.space.rungs[level]
         growth = end.n_resources / start.n_resources
-        if ends[0] is not None:
+        if ends[0] is not None and self._seconds[timed]:  # so the cost model has learnt from it
             before, after = self._cost.predict(np.array(ends))
             growth = after / before
         return self._seconds[timed] * growth * end.n_folds

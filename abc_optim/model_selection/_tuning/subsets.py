@@ -28,7 +28,7 @@ from .._fitting.trial import Trial
 from .._space.space import Candidate
 from .proposer import BaseProposer
 
-# These were chosen on the development tables of benchmarks/feature_selection.py.
+# These were checked on the development tables of benchmarks/feature_selection.py.
 _N_SOURCES = 6
 _FROM_BEST = 0.7  # the chance that a move starts from the best subset, and not from its source
 _FROM_PARTNER = 0.3  # the chance that it adds only columns that another source has
