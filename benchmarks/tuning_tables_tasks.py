@@ -136,7 +136,8 @@ TABLES = {
     ),
     "weather": (
         "nycflights13/weather",
-        lambda frame: frame.pressure.dropna(),
+        # One wind speed is a typing error, 1,048 mph, and would decide a network's score alone.
+        lambda frame: frame.pressure[frame.wind_speed < 200].dropna(),
         "origin month day hour temp dewp humid wind_dir wind_speed visib",
     ),
     "crashes": (
