@@ -30,7 +30,7 @@ DIRECTIVES = {
 
 # -O3 takes twice as long to compile as this, and is faster only in the modules that are listed.
 QUICK = ["-O1", "-foptimize-sibling-calls", "-fstrict-aliasing", "-ftree-vectorize"]
-NEED_O3 = {"_landscapes", "cmaes", "colony", "local_quadratic", "request", "rng"}
+NEED_O3 = {"_landscapes", "cmaes", "colony", "linear_model", "local_quadratic", "request", "rng"}
 COMMON = [
     "-ffp-contract=off",  # fused multiply-adds would make a seeded run depend on the processor
     "-fno-math-errno",

@@ -40,8 +40,8 @@ def abc_least_squares(
     ----------
     fun : callable
         ``fun(x, *args)`` returns the residuals, such as ``(model - data) / sigma``, in an array of
-        any shape. A complex one counts as its real and then its imaginary part, and a masked one as
-        0. NaN or inf marks a point where the model is undefined.
+        any shape. A complex one counts as its real and then its imaginary part, and a masked one
+        is left out. NaN or inf marks a point where the model is undefined.
     bounds : sequence, dict or scipy.optimize.Bounds
         As for `abc_minimize`, with at most 1,000 variables.
     args : tuple, optional

@@ -42,6 +42,8 @@ class ConstrainedMultistart(RestartStrategy):
 
     def learn(self, outcome: Outcome) -> None:
         """Keep the sample. Many workers would flood the store, so then only near ones are kept."""
+        if outcome.inequalities is None:
+            return
         position = self.context.box.to_positions(outcome.point)
         keeps_only_near = self.context.width > 1 and self._searches
         if not keeps_only_near or any(search.is_near(position) for search in self._searches):

@@ -7,14 +7,8 @@ from numpy.typing import NDArray
 
 from .._core.request import Outcome
 from .._core.types import Array
-from .._solvers.least_squares.descent import (
-    FLOOR,
-    DescentGroup,
-    End,
-    GaussNewton,
-    ranges_at,
-    real_variables,
-)
+from .._solvers.least_squares.descent import DescentGroup, End, GaussNewton, real_variables
+from .._solvers.least_squares.differencing import FLOOR, ranges_at
 from .scheduler import Incumbent, Restart
 from .strategy import Context, RestartStrategy
 
@@ -23,6 +17,7 @@ _VARIATIONS = 0.7  # of the restarts vary the best fit
 _SWAPS = 0.1  # of the variations exchange two values
 _MOST_REDRAWN = 1 / 3  # of its nonlinear parameters, or two
 _BY_WEAKNESS = 0.7  # of the variations prefer the parameters that are least determined
+_BORROWING, _BORROWED_SPREAD = 0.5, 0.15  # of a variation's starts; in the lender's scale
 _LOST = 0.7  # of its scale: a parameter with a larger error has lost its effect
 _REVIVED = 1e-3  # of its range: the value for a linear parameter that has gone to 0
 _CANDIDATES = 1.5  # starts for each variable, of which a descent takes one
@@ -34,6 +29,7 @@ _HEAD_START = 150  # proposals for each variable that the strategy has to itself
 _SHARE, _CONSTRAINED_SHARE = 20, 1
 _PATIENCE, _UNANIMOUS_PATIENCE, _CONFIRMING = 600, 30, 4  # the first two for each variable
 _LEAST_PATIENCE = 100  # proposals in all
+_RARITY_POWER = 1.5  # of the independent descents for each that reaches the best cost
 # Chosen, not fitted.
 _CANDIDATES_WITH_JAC = 3  # in all, since each brings a Jacobian
 _FROM_TRIAL_RANGES = 0.8  # of the starts, if there are such ranges,
@@ -79,9 +75,9 @@ class GaussNewtonMultistart(RestartStrategy):
         if self._problem.is_constrained or np.any(box.is_integer) or not best:
             return None
         n_agreeing, patience = self.minima.confirmations()[0], float(_PATIENCE)
-        if n_agreeing >= _CONFIRMING and (best.effects() > best.noise()).all():
+        if n_agreeing >= _CONFIRMING and (best.effects > best.noise()).all():
             rarity = self.minima.n_independent / n_agreeing
-            patience = min(_UNANIMOUS_PATIENCE * rarity**2, _PATIENCE)
+            patience = min(_UNANIMOUS_PATIENCE * rarity**_RARITY_POWER, _PATIENCE)
         return max(patience * box.dim, _LEAST_PATIENCE)
 
     def start(self) -> Restart:
@@ -106,6 +102,7 @@ class GaussNewtonMultistart(RestartStrategy):
             ):
                 return self._descend(swapped[None])
             is_redrawn, point = self._choose_redrawn(best)
+            self._borrow(best, points, floors)
             points = np.where(is_redrawn, points, point)
             floors = np.where(is_redrawn[self._reals], floors, np.maximum(floors, best.scales / 2))
             restart = self._descend(points, floors, varies_best=bool(self.group.is_linear.any()))
@@ -161,6 +158,23 @@ class GaussNewtonMultistart(RestartStrategy):
         points[:, reals] = values
         return points, floors
 
+    def _borrow(self, best: GaussNewton, points: Array, floors: Array) -> None:
+        """Move some of the points' values near those that other parameters have in the best fit.
+
+        One term of a model often stands in for two, as a wide peak does for a close pair. The
+        lender is likely to be another parameter, well determined, with a range of the same size.
+        """
+        rng, (low, high), sizes = self.context.generator, best.limits, np.log(best.ranges)
+        count = int(_BORROWING * len(points) + rng.random())
+        fits = (low[:, None] <= best.x) & (best.x <= high[:, None]) & ~best.is_linear
+        unlikeness = 2 * abs(sizes[:, None] - sizes) + (best.errors > 0.3) + np.eye(len(low))
+        odds = np.where(fits, -2 * unlikeness, -1e9)
+        lenders = (odds + rng.gumbel(size=(count, *odds.shape))).argmax(axis=2)
+        values = rng.normal(best.x[lenders], _BORROWED_SPREAD * best.scales[lenders])
+        is_inside = (low < values) & (values < high)
+        points[:count, self._reals] = np.where(is_inside, values, points[:count, self._reals])
+        floors[:count] = np.where(is_inside, best.floors[lenders], floors[:count])
+
     def _count_candidates(self) -> int:
         """Screen more starts, the longer the descents have gained nothing."""
         if self._problem.returns("jacobian"):
@@ -188,15 +202,14 @@ class GaussNewtonMultistart(RestartStrategy):
     def _choose_redrawn(self, best: GaussNewton) -> tuple[NDArray[np.bool_], Array]:
         """Return which variables of the best fit to redraw, and the values for the others."""
         box, rng, reals = self.context.box, self.context.generator, self._reals
-        is_linear, point = self.group.is_linear, best.point.copy()
+        is_linear, point, errors = self.group.is_linear, best.point.copy(), best.errors
         with np.errstate(all="ignore"):
-            errors = best.noise() * np.linalg.norm(best.inverse_factor(), axis=1) / best.scales
             weakness = np.log(errors) * (rng.random() < _BY_WEAKNESS) + rng.gumbel(size=len(reals))
         order = np.lexsort([-weakness, is_linear])
         most = max(int(_MOST_REDRAWN * np.sum(~is_linear)), 2)
         is_redrawn = box.integrality & (rng.random(len(point)) < 0.5)
         is_redrawn[reals] = (errors > _LOST) & ~is_linear
         is_redrawn[reals[order[: rng.integers(most) + 1]]] = True
-        is_off = is_linear & (best.effects() * abs(point[reals]) < best.noise() * best.scales)
+        is_off = is_linear & (best.effects * abs(point[reals]) < best.noise() * best.scales)
         point[reals] += is_off * _REVIVED * ranges_at(box, point)[reals]
         return is_redrawn, point

@@ -63,6 +63,7 @@ class Portfolio(Scheduler):
         self.find = context.find
         self._rows = {row.strategy(context): row for row in choose_rows(context, families)}
         context.strategies += self._rows
+        self._learners = [s for s in self._rows if type(s).learn is not RestartStrategy.learn]
         self._by_priority = sorted(self._rows, key=lambda each: -self._rows[each].priority)
         # For each strategy with a share: its proposals, each divided by its share at the time.
         self._used: dict[RestartStrategy, float] = {}
@@ -188,10 +189,11 @@ class Portfolio(Scheduler):
         return any(stats.is_random for stats in self._context.step_stats)
 
     def share_outcome(self, outcome: Outcome, owner: Restart | None) -> None:
-        for strategy in self._rows:
+        for strategy in self._learners:
             if owner not in strategy.restarts:  # a restart keeps its own outcomes
                 strategy.learn(outcome)
-        self._admit_ready_strategies()
+        if outcome.inequalities is not None:
+            self._admit_ready_strategies()
 
     def minima(self) -> list[tuple[Array, float]]:
         return self._minima.local_minima()

@@ -115,7 +115,13 @@ cdef class Box(Stateful):
     def to_positions(self, points):
         """Return the nearest position to a point, or a row for each row."""
         positions = self.warp(np.asarray(points, dtype=float)).take(self.free, axis=-1)
-        return positions.clip(self.free_lower, self.free_upper)
+        cdef double[:, ::1] rows = positions.reshape(-1, self.dim)
+        cdef Py_ssize_t row, j
+        for row in range(rows.shape[0]):  # several times as quick as NumPy's clip, for a few rows
+            for j in range(self.dim):
+                if rows[row, j] == rows[row, j]:
+                    rows[row, j] = self.clip(j, rows[row, j])
+        return positions
 
     def from_unit(self, fractions):
         """Return the positions that lie these fractions of the way across the box."""

@@ -12,6 +12,8 @@ from cpython.pycapsule cimport PyCapsule_GetContext, PyCapsule_GetName, PyCapsul
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
+from .vectors cimport dot
+
 cnp.import_array()
 
 
@@ -68,7 +70,7 @@ cdef class PythonObjective(Objective):
 
 def as_value(returned, point):
     """Convert what the objective returned to a float, or raise an error that says why not."""
-    if isinstance(returned, (numbers.Real, Decimal)):
+    if PyFloat_Check(returned) or isinstance(returned, (numbers.Real, Decimal)):
         return float(returned)
     if np.ma.is_masked(returned) and returned.size == 1:
         return np.nan
@@ -89,6 +91,12 @@ def as_value(returned, point):
         "func(x, *args) must return a scalar value, one real number, but it returned "
         f"{reprlib.repr(returned)} ({type(returned).__name__}) at x = {point}."
     )
+
+
+def sum_of_squares(numbers):
+    """Unlike NumPy's dot product, this uses no threads and gives no warning of an overflow."""
+    cdef cnp.ndarray x = cnp.PyArray_FROMANY(numbers, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
+    return dot(<double*>cnp.PyArray_DATA(x), <double*>cnp.PyArray_DATA(x), x.shape[0])
 
 
 ctypedef double (*IntFunction)(int, double*) noexcept nogil

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._core.checks import check_choice, check_real
+from .._core.objective import sum_of_squares
 from .._core.types import Array
 
 # Each is a function rho of the squared residuals z, with its first two derivatives.
@@ -30,13 +32,12 @@ class Loss:
     rho: str | Callable[[Array], Any] = "linear"
     scale: float = 1.0
 
-    @property
+    @cached_property
     def is_linear(self) -> bool:
         return self.rho == "linear"
 
     def cost(self, residuals: Array) -> float:
-        # Unlike a dot product, einsum uses no threads and gives no warning of an overflow.
-        squares = float(np.einsum("i,i", residuals, residuals))
+        squares = sum_of_squares(residuals)
         if self.is_linear or not math.isfinite(squares):  # a bounded loss would hide an infinity
             return squares / 2
         return float(self.scale**2 * np.sum(self._terms(residuals)[0]) / 2)

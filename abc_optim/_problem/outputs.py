@@ -26,6 +26,7 @@ class Output:
 
     name: ClassVar[str]
     most_recorded: ClassVar[float] = math.inf
+    size_hint: ClassVar[str] = ""  # for the error when the length varies
 
     def __init__(self) -> None:
         self.size: int | None = None  # which the first point tells
@@ -36,6 +37,9 @@ class Output:
 
     def read(self, given: Any, n_points: int | None) -> Array:
         """Return the numbers of one point or, from a vectorized call, a row for each point."""
+        is_plain = type(given) is np.ndarray and given.dtype == float
+        if is_plain and given.shape == (self.size,) and not n_points:
+            return given.copy()
         table = check_array(self.name, given, "numbers")
         if given is None or (n_points and table.shape[-1:] != (n_points,) and n_points > 1):
             raise ValueError
@@ -50,7 +54,7 @@ class Output:
             raise ConstraintOutputError(
                 f"The length of the {self.name} that func returns varies: it gave {self.size} "
                 f"value(s) at one point and {size} at another. Return as many at every point, "
-                "with nan for any that could not be measured."
+                f"with nan for any that could not be measured.{self.size_hint}"
             )
 
     def add_to(self, outcome: Outcome, numbers: Array | None) -> None:
@@ -79,6 +83,7 @@ class Residuals(Output):
     """
 
     name, most_recorded = "residuals", MOST_RECORDED
+    size_hint = " Masked residuals are left out, so a mask must not depend on the point."
 
     def __init__(self, loss: Loss | None = None, trial_ranges: Array | None = None) -> None:
         super().__init__()
@@ -87,12 +92,10 @@ class Residuals(Output):
     def describe(self) -> Any:
         return ["callable" if callable(self.loss.rho) else self.loss.rho, self.loss.scale]
 
-    def add_to(self, outcome: Outcome, numbers: Array | None) -> None:
+    def read(self, given: Any, n_points: int | None) -> Any:
+        table = super().read(given, n_points)
         # A row of a vectorized call is copied, or it would keep the whole batch in memory.
-        is_row = (
-            numbers is not None and numbers.base is not None and numbers.base.size > len(numbers)
-        )
-        super().add_to(outcome, np.array(numbers) if is_row else numbers)
+        return list(map(np.array, table)) if n_points else table
 
 
 class Jacobian(Output):

@@ -50,7 +50,11 @@ class Problem:
         return self.space.box
 
     def returns(self, name: str) -> bool:
-        return any(output.name == name for output in self.outputs)
+        return name in self._output_names
+
+    @cached_property
+    def _output_names(self) -> set[str]:
+        return {output.name for output in self.outputs}
 
     @cached_property
     def residuals(self) -> Residuals:

@@ -72,14 +72,20 @@ class Batches(Schedule):
     pending, so a search that stops early is the start of a longer one.
 
     If nothing has to happen between a proposal and its value, the caller gives the `objective`,
-    and the same loop runs in C.
+    and the same loop runs in C. If only further outputs prevent that, the caller gives the
+    `evaluator`, which is then called without a detour through the workers.
     """
 
     def __init__(
-        self, engine: Engine, dispatcher: Dispatcher, batch_size: int, objective: Objective | None
+        self,
+        engine: Engine,
+        dispatcher: Dispatcher,
+        batch_size: int,
+        objective: Objective | None = None,
+        evaluator: Evaluator | None = None,
     ) -> None:
         super().__init__(engine, dispatcher, batch_size)
-        self._objective, self._was_too_late = objective, False
+        self._objective, self._evaluator, self._was_too_late = objective, evaluator, False
 
     def advance(self, seconds: float, pause: Pause | None) -> bool:
         engine, tracker = self.engine, self.engine.tracker
@@ -94,7 +100,12 @@ class Batches(Schedule):
             return run_immediate(tracker, self._objective, min(seconds, _SLICE_SECONDS), *pause)
         started, elapsed = time.monotonic(), 0.0
         while tracker.is_open() and not engine.has_seen_all():
-            if batch := engine.unanswered() if engine.pending else engine.ask(self.batch_size):
+            batch = engine.unanswered() if engine.pending else engine.ask(self.batch_size)
+            if batch and self._evaluator:
+                batch[0].outcome = self._evaluator.evaluate(batch[0].point, batch[0].purpose)
+                if fatal := engine.tell_finished(batch):
+                    raise fatal.failure.error
+            elif batch:
                 self._evaluate(batch, seconds - elapsed)
             is_cycle_over = engine.signal == Signal.CYCLE_END and not engine.pending
             if is_cycle_over and (
@@ -260,8 +271,10 @@ def choose_schedule(
         return Asynchronous(engine, dispatcher, batch_size)
     is_plain = batch_size == 1 and isinstance(workers, Serial) and not workers.timeout
     needs_books = dispatcher.journal or engine.cache or evaluator.skips_errors
-    if not is_plain or needs_books or problem.constraints or problem.outputs:
-        return Batches(engine, dispatcher, batch_size, None)
+    if not is_plain or needs_books or problem.constraints:
+        return Batches(engine, dispatcher, batch_size)
+    if problem.outputs:
+        return Batches(engine, dispatcher, 1, evaluator=evaluator)
     return Batches(
         engine, dispatcher, 1, make_objective(evaluator.func, evaluator.args, problem.box)
     )

@@ -13,7 +13,7 @@ from .._core.checks import check_array
 from .._core.types import Array
 from .._problem.constraints.definitions import ConstraintOutputError
 from .._problem.outputs import Residuals
-from .._problem.residuals import read_residuals, split_complex
+from .._problem.residuals import read_residuals, split_complex, unmasked_rows
 from .._space.bounds import check_point
 from .._space.space import Space
 
@@ -49,7 +49,8 @@ def read_fitted(given: Any, count: int, output: Residuals) -> tuple[Array, dict[
     try:
         listed = enumerate([given] if count == 1 else given)
         rows = [
-            split_complex(read_residuals(f"values[{k}] must be", row).ravel()) for k, row in listed
+            split_complex(read_residuals(f"values[{k}] must be", row).ravel()[unmasked_rows(row)])
+            for k, row in listed
         ]
     except ConstraintOutputError as error:
         raise ValueError(str(error)) from None

@@ -1,4 +1,4 @@
-"""Pictures of runs, studies and searches. They need Matplotlib, which is the extra ``[plot]``."""
+"""Pictures of runs, studies, fits and searches. They need Matplotlib, the extra ``[plot]``."""
 
 try:
     import matplotlib  # noqa: F401
@@ -10,13 +10,16 @@ except ImportError as error:
 
 from ._colony import animate_colony, colony, landscape
 from ._convergence import convergence
+from ._fit import fit, profiles
 from ._search import search_importances, search_parameters, search_progress
 
 __all__ = [
     "animate_colony",
     "colony",
     "convergence",
+    "fit",
     "landscape",
+    "profiles",
     "search_importances",
     "search_parameters",
     "search_progress",

@@ -12,13 +12,11 @@ from matplotlib.collections import PathCollection
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 from numpy.typing import NDArray
 
-from .._core.checks import suggest
 from .._core.types import Array
 from ..model_selection._results.results import Results
 from ..model_selection._results.summary import find_importances, qualify_importances
-from ._axes import BEST_MARKER, as_label, axes_or_new
+from ._axes import BEST_MARKER, Panels, as_label, axes_or_new, choose_names, panels_or_new
 
-_PANELS_PER_ROW = 3
 _MAX_LABEL = 24  # characters
 _LOG_SCALE_RATIO = 10  # a range whose ends differ by more than this factor may get a log scale
 _ZOOM = 3  # a score is shown if its gap to the best is at most this many times the median gap
@@ -68,7 +66,7 @@ def search_progress(
 
 def search_parameters(
     search: Any,
-    ax: Axes | Sequence[Axes] | NDArray[Any] | None = None,
+    ax: Panels | None = None,
     *,
     params: str | Sequence[str] | None = None,
     metric: str | None = None,
@@ -95,20 +93,9 @@ def search_parameters(
     """
     results = Results(search, metric)
     known = sorted({name for setting in results.settings for name in setting})
-    names = known if params is None else [params] if isinstance(params, str) else list(params)
-    for name in names:
-        if name not in known:
-            raise ValueError(f"The search has no parameter {name!r}. {suggest(name, known)}")
-    if not names:
-        raise ValueError("There is no parameter to draw.")
-    panels = _new_panels(len(names)) if ax is None else np.ravel(np.array(ax, dtype=object))
-    if len(panels) < len(names):
-        raise ValueError(
-            f"{len(names)} parameters need as many axes; got {len(panels)}. Choose some with "
-            "params=, or leave ax out."
-        )
-    panels, floor = panels[: len(names)], _find_floor(results.scores)
-    for panel, name in zip(map(axes_or_new, panels), names, strict=True):
+    names = choose_names(params, known, "search")
+    panels, floor = panels_or_new(ax, len(names)), _find_floor(results.scores)
+    for panel, name in zip(panels, names, strict=True):
         dots = _draw_parameter(panel, results, name, floor)
     _label_estimates(panels[0], results)
     figure = panels[-1].figure
@@ -195,19 +182,6 @@ def _find_floor(scores: Array) -> float:
         return -math.inf
     is_shown = gaps <= _ZOOM * np.quantile(gaps[gaps > 0], 0.5, method="lower")
     return -math.inf if is_shown.all() else float(known[is_shown].min())
-
-
-def _new_panels(count: int) -> NDArray[Any]:
-    import matplotlib.pyplot as plt
-
-    n_rows = -(-count // _PANELS_PER_ROW)
-    n_columns = -(-count // n_rows)
-    size = (1.3 + 3 * n_columns, 0.2 + 2.6 * n_rows)
-    figure = plt.figure(figsize=size, layout="constrained")
-    panels = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False).ravel()
-    for spare in panels[count:]:
-        spare.remove()
-    return panels[:count]
 
 
 def _place(ax: Axes, values: list[Any], probes: list[float]) -> Array:

@@ -24,6 +24,11 @@ def summary_of(result, capsys):
     return capsys.readouterr().out
 
 
+def unit_peak(p):
+    x = np.linspace(-4, 4, 40)
+    return p[0] / (1 + ((x - p[1]) / p[2]) ** 2) + p[3] - 1 / (1 + x**2) - 0.01 * NOISE
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_jacobian_is_exact_whatever_the_place_and_the_width_of_a_feature(seed):
     rng = np.random.default_rng(seed)
@@ -44,6 +49,7 @@ def test_the_jacobian_is_exact_whatever_the_place_and_the_width_of_a_feature(see
     exact = np.column_stack(
         [model(result.x + 1e-20j * h).imag / (1e-20 * h.sum()) for h in np.diag(spans)]
     )
+    assert result.cost < 1.000001 * optimize.least_squares(unit_peak, [1, 0, 1, 0]).cost * height**2
     error = 1e-6 if centre < 1e6 * width else 1e-3  # a difference step may itself be a better x
     assert_allclose(result.jac * spans / height, exact * spans / height, atol=error)
 

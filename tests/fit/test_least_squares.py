@@ -116,7 +116,8 @@ def test_a_robust_loss_is_scipys(loss):
     def spoiled(x):
         return residuals(x) + 3 * (np.arange(60) % 17 == 5)
 
-    result = abc_least_squares(spoiled, BOUNDS, loss=loss, f_scale=0.1, maxfev=800, rng=0)
+    x0 = TRUTH if loss == "arctan" else None  # a bounded loss is flat away from the fit
+    result = abc_least_squares(spoiled, BOUNDS, loss=loss, f_scale=0.1, maxfev=800, x0=x0, rng=0)
     expected = scipys(spoiled, loss=loss, f_scale=0.1)
     for name in "x", "cost", "jac":
         assert_allclose(result[name], expected[name], rtol=1e-4, atol=1e-4)
@@ -184,6 +185,31 @@ def test_rough_values_give_the_fit_and_its_errors(spoil):
     assert_allclose(result.stderr, STDERR, rtol=0.02)
 
 
+def test_a_part_of_the_model_may_be_rounded():
+    result = abc_least_squares(
+        lambda x: x[0] * ringing([1, *x[1:]]).round(5) - Y,
+        BOUNDS,
+        x0=[1, 1, 12.8],
+        maxfev=300,
+        rng=0,
+    )
+    assert (abs(result.x - BEST.x) < 0.3 * STDERR).all()
+    assert_allclose(result.stderr, STDERR, rtol=0.02)
+
+
+@pytest.mark.parametrize("settings", [{}, {"jac": jacobian}, {"vectorized": True}], ids=str)
+def test_masked_residuals_are_left_out(settings):
+    def masked(x):
+        table = np.ma.array(ringing(x, T[:, None]) - Y[:, None])
+        table[T > 2] = np.ma.masked
+        return table
+
+    result = abc_least_squares(masked, BOUNDS, x0=TRUTH, maxfev=200, rng=0, **settings)
+    _, pcov = optimize.curve_fit(lambda t, *x: ringing(x, t), T[T <= 2], Y[T <= 2], TRUTH)
+    assert result.dof == np.sum(T <= 2) - 3
+    assert_allclose(result.stderr, np.diag(pcov) ** 0.5, rtol=1e-3)
+
+
 def test_a_model_may_be_undefined_in_most_of_the_box():
     result = abc_least_squares(lambda x: residuals(x) if x[1] < 0.5 else np.nan, BOUNDS, rng=0)
     assert_allclose(result.x, BEST.x, rtol=1e-6)
@@ -220,6 +246,7 @@ def test_a_callback_and_an_interrupt_get_the_result_of_a_fit():
         ({"bounds": [(0, 1)] * 1001}, ValueError, "at most 1,000"),
         ({"fun": lambda x: None}, RuntimeError, "fun must return an array"),
         ({"fun": lambda x: np.ones(3 + (x[0] > 5))}, RuntimeError, "length of the residuals"),
+        ({"fun": lambda x: np.ma.log(x[0] - T)}, RuntimeError, "mask must not depend"),
         ({"jac": lambda x: jacobian(x).T}, RuntimeError, r"shape \(60, 3\)"),
         ({"violations": True}, RuntimeError, r"\(residuals, violations\)"),
     ],

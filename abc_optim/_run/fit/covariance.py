@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from ..._core.types import Array
-from ..._solvers.least_squares.linear_model import LinearModel
 
 _MARGIN = 3  # a singular value must exceed the Jacobian's error by this factor
 _ROUNDING = 1e-14  # the least error of a column
@@ -30,7 +29,8 @@ class Errors:
 
 
 def estimate_errors(
-    model: LinearModel,
+    factor: Array,
+    n_residuals: int,
     column_errors: Array,
     cost: float,
     absolute_sigma: bool = False,
@@ -41,14 +41,14 @@ def estimate_errors(
     Columns are scaled to length 1, so that units do not matter. A direction counts as undetermined
     if the errors of the columns could explain all its effect.
     """
-    lengths = model.slopes()
+    lengths = np.linalg.norm(factor, axis=0)
     lengths = np.where(lengths > 0, lengths, 1)
     basis = np.eye(len(lengths))
     if normals is not None:
         normals = normals / lengths
         sizes = np.linalg.norm(normals, axis=1, keepdims=True)
         basis = linalg.null_space(normals / np.where(sizes > 0, sizes, 1), rcond=1e-8)
-    _, singular, right = np.linalg.svd(model.factor / lengths @ basis, full_matrices=False)
+    _, singular, right = np.linalg.svd(factor / lengths @ basis, full_matrices=False)
     directions = right @ basis.T
     doubts = _MARGIN * np.linalg.norm(directions * np.maximum(column_errors, _ROUNDING), axis=1)
     is_kept = singular > doubts
@@ -56,10 +56,10 @@ def estimate_errors(
     # The errors of the columns also tilt an undetermined direction towards the other parameters.
     tilt = doubts[~is_kept].max(initial=0) * np.linalg.norm(root, axis=0)
     is_undetermined = np.linalg.norm(directions[~is_kept], axis=0) > np.clip(tilt, _LEAST_PART, 0.1)
-    dof = model.n_residuals - int(is_kept.sum())
+    dof = n_residuals - int(is_kept.sum())
     variance = 1.0 if absolute_sigma else 2 * cost / dof if dof > 0 else math.inf
     with np.errstate(all="ignore"):
         covariance = variance * ((root / lengths).T @ (root / lengths))
     is_infinite = is_undetermined | (variance == math.inf)
     covariance[is_infinite] = covariance[:, is_infinite] = math.inf
-    return Errors(model.factor, covariance, is_undetermined, dof, variance)
+    return Errors(factor, covariance, is_undetermined, dof, variance)

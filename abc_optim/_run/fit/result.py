@@ -44,7 +44,9 @@ def errors_from_search(findings: Findings, absolute_sigma: bool = False) -> Erro
     if best.cost > cost * (1 + _SAME_FIT / best.model.n_residuals):
         return None
     doubts = np.full(len(best.scales), max(_DIFFERENCE_ERROR, best.bend))
-    return estimate_errors(best.model, doubts, cost, absolute_sigma)
+    return estimate_errors(
+        best.model.factor(), best.model.n_residuals, doubts, cost, absolute_sigma
+    )
 
 
 @dataclass

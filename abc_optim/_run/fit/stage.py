@@ -12,8 +12,8 @@ from scipy.optimize import OptimizeWarning
 from ..._core.request import Outcome, Purpose, Request
 from ..._core.types import Array
 from ..._models.threads import one_blas_thread
-from ..._problem.loss import Loss
-from ..._solvers.least_squares.descent import DescentGroup, given_columns, ranges_at, real_variables
+from ..._solvers.least_squares.descent import DescentGroup, real_variables
+from ..._solvers.least_squares.differencing import given_columns, ranges_at
 from ..._solvers.least_squares.linear_model import LinearModel, factorize
 from ..limits import Limits
 from ..polish.descent import fit_locally
@@ -128,13 +128,11 @@ class FitErrors(Stage):
                 columns[j], column_errors[k] = column
         if not (loss := self._problem.residuals.loss).is_linear:
             columns *= loss.curvatures(residuals)
+        model = LinearModel(factorize(columns, residuals, None, reals), len(x))
+        factor = model.factor()[:, reals]
         with one_blas_thread():
-            packed = factorize(
-                columns if len(reals) == len(x) else columns[reals], residuals, Loss()
-            )
-            model = LinearModel.unpack(packed)
             self._errors = estimate_errors(
-                model, column_errors, best.value, self._is_absolute, normals
+                factor, len(residuals), column_errors, best.value, self._is_absolute, normals
             )
         self._columns = columns
 
