@@ -30,9 +30,10 @@ from ._run.callback import Callback
 from ._run.dispatch import Dispatcher
 from ._run.engine import Engine
 from ._run.fresh_values import FreshValues
+from ._run.gradients import GradientReport
 from ._run.limits import Generations, make_limits
 from ._run.open_ends import OpenEnds
-from ._run.polish.stage import Polish, choose_polisher
+from ._run.polish.stage import Polish, choose_polisher, choose_side_polish
 from ._run.polish.user import UserPolish
 from ._run.replay import Replay
 from ._run.result import Findings, Stop, in_users_terms, make_result
@@ -52,6 +53,7 @@ def abc_minimize(
     bounds: Any,
     args: Any = (),
     *,
+    jac: Callable[..., Any] | bool | None = None,
     method: str | Method = "auto",
     options: Mapping[str, Any] | None = None,
     n_sources: int | None = None,
@@ -103,6 +105,9 @@ def abc_minimize(
         bare number is fixed. See docs/variables.md. There may be at most 5,000,000 variables.
     args : tuple, optional
         Further arguments for `func`.
+    jac : callable or bool, optional
+        ``jac(x, *args)`` returns the gradient, shaped like x, and is called only where a descent
+        needs it. True means that `func` returns ``(value, gradient)``. See docs/gradients.md.
     method : str or Method, default "auto"
         A name in `METHODS` (case, ``-`` and ``_`` are ignored), or your own `Method`.
     options : dict, optional
@@ -202,7 +207,9 @@ def abc_minimize(
             Rows of (evaluations, best value), one for each improvement, thinned to about one
             for each 1% of growth in evaluations.
         ``jac``
-            An estimate of the gradient, if polish found ``x``.
+            The gradient at ``x``, if `jac` gave it there; or an estimate, if polish found ``x``.
+        ``njev``
+            With `jac`: the number of gradients that were computed.
         ``n_confirmations``
             With ``method="auto"``: how many independent searches reached the best value.
         ``constr``, ``constr_violation`` and ``maxcv``
@@ -248,9 +255,11 @@ def prepare_run(
     opens_huge = takes_huge_as_open(given.method) and not is_compat
     space, x0 = read_space(given.bounds, given.integrality, given.x0, opens_huge)
     box, constraints = space.box, on_points(given.constraints, space)
-    if given.violations is True and isinstance(given.func, LowLevelCallable):
-        raise ValueError("A LowLevelCallable returns one number; drop violations=True.")
-    problem = make_problem(space, constraints, given.noisy, vectorized, outputs, given.violations)
+    for flag in ("violations", "jac"):
+        if getattr(given, flag) is True and isinstance(given.func, LowLevelCallable):
+            raise ValueError(f"A LowLevelCallable returns one number; drop {flag}=True.")
+    returns = outputs, given.violations, given.jac
+    problem = make_problem(space, constraints, given.noisy, vectorized, *returns)
     func, args = parse_objective(given.func, given.args, box.n_variables, vectorized)
     if isinstance(given.func, LowLevelCallable) and not space.is_plain:
         raise ValueError(
@@ -303,13 +312,14 @@ def prepare_run(
     if callable(polish):
         polisher = UserPolish(polish, constraints, evaluator, run, workers, pool)
     if polisher and len(movable_variables(box)):
-        run.stages.append(
-            Polish(run, polisher, polishes and plan.is_plain_colony and not is_compat)
-        )
+        side = choose_side_polish(run, plan, run_seed) if polishes and not is_compat else None
+        run.stages.append(Polish(run, polisher, side))
     if space.is_open is not None:
         run.stages.append(OpenEnds(run))
     if problem.is_noisy:
         run.stages.append(FreshValues(run))
+    if problem.gradient:
+        run.stages.append(GradientReport(engine, problem.gradient))
     return run
 
 

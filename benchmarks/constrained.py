@@ -12,7 +12,7 @@ import warnings
 from functools import partial
 
 import numpy as np
-from constrained_problems import PROBLEMS
+from constrained_problems import CEC_2006, PROBLEMS, from_pygmo
 from scipy.optimize import LinearConstraint, differential_evolution
 
 from abc_optim import abc_minimize
@@ -48,28 +48,34 @@ def solve(optimizer, problem, seed):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
+    problems = PROBLEMS | {f"g{number:02}": from_pygmo(number) for number in CEC_2006}
+    parser.add_argument("problems", nargs="*", default=list(problems))
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--no-scipy", action="store_true")
     arguments = parser.parse_args()
+    seeds = range(arguments.first_seed, arguments.first_seed + arguments.seeds)
     optimizers = {"abc_minimize": partial(abc_minimize, method=arguments.method)}
     if not arguments.no_scipy:
         optimizers["SciPy"] = differential_evolution
 
     print("| Problem |", *(f"{name}: right | median calls |" for name in optimizers))
     print("|---|" + "---|---|" * len(optimizers))
-    totals = dict.fromkeys(optimizers, 0)
+    totals = {name: [] for name in optimizers}
     for title in arguments.problems:
         cells = []
         for name, optimizer in optimizers.items():
-            runs = [solve(optimizer, PROBLEMS[title], seed) for seed in range(arguments.seeds)]
+            runs = [solve(optimizer, problems[title], seed) for seed in seeds]
             right, calls = zip(*runs, strict=True)
-            totals[name] += sum(right)
+            totals[name] += runs
             cells.append(f"{sum(right)}/{len(runs)} | {statistics.median(calls):,.0f} |")
         print(f"| {title} |", *cells, flush=True)
-    n_runs = len(arguments.problems) * arguments.seeds
-    print("| all |", *(f"{total / n_runs:.0%} | |" for total in totals.values()))
+    means = [
+        (np.mean(right), statistics.geometric_mean(np.maximum(calls, 1)))
+        for right, calls in map(np.transpose, totals.values())
+    ]
+    print("| all, with geometric means |", *(f"{a:.0%} | {b:,.0f} |" for a, b in means))
 
 
 if __name__ == "__main__":

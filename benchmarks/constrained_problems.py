@@ -187,3 +187,15 @@ PROBLEMS = {
     build.__name__.replace("_", " "): build()
     for build in [pressure_vessel, welded_beam, spring, speed_reducer, g03, g05, g11, g13, g14, g15]
 }
+
+CEC_2006 = 1, 4, 6, 7, 8, 9, 10, 12, 16, 18, 19, 24  # all that have only inequalities, but g02
+
+
+def from_pygmo(number):
+    import pygmo
+
+    source = pygmo.cec2006(number)
+    problem = pygmo.problem(source)
+    bounds, limits = np.transpose(problem.get_bounds()), lambda x: problem.fitness(x)[1:]
+    best = problem.fitness(source.best_known())[0]
+    return Problem(lambda x: problem.fitness(x)[0], bounds, [at_most_zero(limits)], best)

@@ -1,8 +1,6 @@
 """Whether a fit's errors and intervals can be trusted, and the memory that a large fit takes.
 
 python benchmarks/fit_errors.py [coverage] [lmfit] [memory] [--samples 200]
-
-The comparison with lmfit needs `pip install lmfit`.
 """
 
 import argparse

@@ -5,7 +5,6 @@ python benchmarks/fits.py FOLDER [--seeds 10] [--first-seed 0] [--fitters ours s
 FOLDER is as for nist.py. A run may call the model 1,500 times for each parameter, and ends when its
 sum of squares is within 1e-4 of the best fit's. One that never gets there counts as its whole
 budget. With --unaided, abc_least_squares gets no budget and must stop by itself.
-DFO-LS needs `pip install DFO-LS`.
 """
 
 import argparse

@@ -150,12 +150,17 @@ class KnownMinima:
     def share_a_region(self, one: Array, other: Array) -> bool:
         return bool((np.abs(one - other) <= _SAME_REGION * self.extent()).all())
 
+    def are_in_one_region(self, one: Incumbent, other: Incumbent) -> bool:
+        """Tell the same of two incumbents, quickly enough for each step of a descent."""
+        return one.is_near(other, _SAME_REGION, self._extents)
+
     def extent(self) -> Array:
         """Return the widths of the box or, if it dwarfs the best point, of a box that does not."""
         return self._extent
 
     def _measure_extent(self, position: Array) -> None:
         self._extent = extent_around(position, *self._limits)
+        self._extents = np.array([self._extent, self._extent])
         self._size_limits = np.array([_SMALLEST_SIZE * self._extent, self._width])
 
     def _agrees(self, restart: Incumbent) -> bool:

@@ -1,6 +1,7 @@
 """The strategies that restart a local search."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._core.dimensions import MAX_PARALLEL_TRUST_REGION_DIM, MAX_TRUST_REGION_D
 from .._core.transform import TransformedSearch
 from .._core.types import Array
 from .._solvers.local.bfgs import StepStats
+from .._solvers.local.gradients import Slopes
 from .._solvers.local.local_search import LocalSearch, natural_scales
 from .cma_restarts import IPOP
 from .orders import Annealing
@@ -36,7 +38,7 @@ _FREE_REPEATS, _REPEAT_POWER = 2, 3  # how the share falls with confirmations
 _EARLY_ALLOWANCE, _ALLOWANCE = 0.08, 0.15
 _OVERDRAFT = 50  # further proposals for each variable, to finish a descent
 # Chosen, not fitted, so that the portfolio's line stays short.
-_MOST_AT_ONCE = 64
+MOST_AT_ONCE = 64
 
 
 class _Descent(Restart):
@@ -94,6 +96,7 @@ class Descents(RestartStrategy):
         radius: float | Array,
         known: Incumbent | None = None,
         reach: float | Array = math.inf,
+        is_futile: Callable[..., bool] | None = None,
     ) -> _Descent:
         """Return a descent from `start`, which is in the transform's coordinates.
 
@@ -103,17 +106,22 @@ class Descents(RestartStrategy):
         dim, (low, high) = self.context.box.dim, transform.inner_limits()
         low, high = np.maximum(low, -reach), np.minimum(high, reach)
         incumbent = known or Incumbent(dim)
-        is_futile = partial(self.minima.is_futile, incumbent, optimism=_OPTIMISM)
+        is_futile = partial(is_futile or self._is_futile, incumbent)
         score = known.score() if known else None
         radii = radius * (high - low) if self._uses_trust_region(len(start)) else None
-        search = LocalSearch(
-            low, high, start, score, is_futile, self.stats, radii, self.context.rng
-        )
+        slopes, knees = None, np.array(transform.knees) if np.any(transform.knees) else None
+        if gradient := self.context.gradient:
+            slopes = Slopes(gradient, self.context.box, np.array(transform.moving), knees)
+        parts = is_futile, self.stats, radii, self.context.rng, slopes
+        search = LocalSearch(low, high, start, score, *parts)
         transform.inner = self._latest_search = search
-        is_needed = np.any(transform.knees) or len(start) < dim
+        is_needed = knees is not None or len(start) < dim
         descent = _Descent(transform if is_needed else search, incumbent)
         descent.local = search
         return descent
+
+    def _is_futile(self, incumbent: Incumbent, likely_gain: float) -> bool:
+        return self.minima.is_futile(incumbent, likely_gain, _OPTIMISM)
 
     def _descend_from_best(self, radius: float, *, is_relative: bool) -> Restart:
         best = self.minima.best
@@ -135,6 +143,7 @@ class Multistart(Descents):
 
     def is_urgent(self) -> bool:
         has_head_start = self.n_proposals < _HEAD_START * self.context.box.dim
+        has_head_start &= not self.context.hops  # which then opens the search
         return not self.n_finished and has_head_start and not self.stats.has_kinks()
 
     def share(self) -> float:
@@ -153,7 +162,7 @@ class Multistart(Descents):
         return max(_LEADING_SHARE * (1 - repeats) ** _REPEAT_POWER, _CONFIRMED_SHARE)
 
     def most_restarts(self) -> float:
-        return min(self.context.width / (self.context.box.dim + 1), _MOST_AT_ONCE)
+        return min(self.context.width / (self.context.box.dim + 1), MOST_AT_ONCE)
 
     def start(self) -> Restart:
         if not self.n_started:

@@ -27,6 +27,7 @@ _CONFIRMING = 3  # which takes so many
 _UNANIMOUS_PATIENCE = 150  # if none has ended elsewhere
 _FEW_VARIABLES = 8  # with fewer, restarts cover the box sooner, so the last two shrink
 _FEWEST_VARIABLES = 2  # patience is counted for at least so many
+_MOST_WITH_GRADIENT = 10  # and for at most so many, if a descent's cost does not grow with them
 _LEAST_PATIENCE = 300  # proposals in all
 _LOOSENESS = 1e7  # multiplies tol, so that its default is what the portfolio takes for progress
 # Chosen, so that a sum taken in another order does not make a rough function noisy.
@@ -206,7 +207,8 @@ class Portfolio(Scheduler):
 
     def _effective_dim(self) -> float:
         """Return the number of variables that patience counts, which a large colony raises."""
-        return max(self._context.box.dim, _FEWEST_VARIABLES, self._context.n_sources / _CYCLE)
+        dim = min(self._context.box.dim, _MOST_WITH_GRADIENT if self._context.hops else math.inf)
+        return max(dim, _FEWEST_VARIABLES, self._context.n_sources / _CYCLE)
 
     def _serial_patience(self) -> int:
         """Return the patience for one worker, which is longer the less the restarts agree."""
@@ -228,7 +230,8 @@ class Portfolio(Scheduler):
 
     def details(self) -> dict[str, Any]:
         has_answer = self.best.violation == 0 and math.isfinite(self.best.value)
-        return {"n_confirmations": max(self._minima.confirmations()[0], int(has_answer))}
+        n_confirmations = max(self._minima.confirmations()[0], int(has_answer))
+        return {"n_confirmations": n_confirmations, "n_restarts": self._minima.n_independent}
 
 
 def _rank(restart: Restart) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from .._core.box import Box
 from .._core.request import Outcome
 from .._core.rng import Rng
 from .._core.types import Array
+from .._problem.outputs import Gradient
 from .._problem.problem import Problem
 from .._solvers.local.bfgs import StepStats
 from .minima import KnownMinima
@@ -51,6 +52,19 @@ class Context:
     @property
     def generator(self) -> np.random.Generator:
         return self.rng.generator
+
+    @property
+    def gradient(self) -> Gradient | None:
+        """The gradient, unless it is wrong, or equalities would move each step along it."""
+        problem = self.problem
+        if not (problem and problem.gradient) or problem.gradient.is_wrong:
+            return None
+        return None if any(each.has_equality for each in problem.constraints) else problem.gradient
+
+    @property
+    def hops(self) -> bool:
+        """Whether basin hopping leads. Its descents would stall at the edge of a constraint."""
+        return bool(self.gradient and self.problem and not self.problem.is_constrained)
 
     def find(self, kind: type[_Kind]) -> _Kind | None:
         """Return the portfolio's strategy of this class, if it has one."""

@@ -16,6 +16,7 @@ from .choices import ChoiceSearch
 from .cma_restarts import IPOP, LocalCMA
 from .constrained import ConstrainedMultistart
 from .coordinate import ColonyStrategy, SeparableStrategy
+from .hopping import BasinHopping
 from .least_squares import GaussNewtonMultistart
 from .multistart import Multistart, Refinement
 from .orders import Annealing
@@ -62,6 +63,10 @@ def _needs_scalar_descents(context: Context) -> bool:
     return _has_reals(context) and bool(is_constrained or not _can_fit(context))
 
 
+def _can_hop(context: Context) -> bool:
+    return _has_reals(context) and context.hops
+
+
 def _can_model_constraints(context: Context) -> bool:
     is_small = context.box.dim <= MAX_CONSTRAINT_MODEL_DIM
     return _has_reals(context) and _is_mostly_numbers(context) and is_small
@@ -84,6 +89,7 @@ class Row:
 # Among equals, an earlier row goes first.
 TABLE = (
     Row(GaussNewtonMultistart, "local", _can_fit, priority=3, may_open=True),
+    Row(BasinHopping, "local", _can_hop, may_open=True),
     Row(Multistart, "local", _needs_scalar_descents, may_open=True),
     Row(SizeGuesses, "local", _has_unknown_sizes, counts_restarts=False),
     Row(IPOP, "cma", _is_mostly_numbers),

@@ -7,7 +7,7 @@ from itertools import starmap
 
 import numpy as np
 
-from .._core.request import Outcome, Purpose, Request, Status
+from .._core.request import SEARCHES, Outcome, Purpose, Request, Status
 from .._core.types import Array
 from .._problem.outputs import recorded
 from .._problem.residuals import KEY_SIZE
@@ -46,7 +46,7 @@ def encode(request: Request, marks_id: bool) -> list[bytes]:
         parts += [len(array).to_bytes(8, "little"), _to_bytes(array)]
     if outcome.n_measured != 1:
         parts.append(outcome.n_measured.to_bytes(8, "little"))
-    if marks_id and request.purpose is Purpose.SEARCH:
+    if marks_id and request.purpose in SEARCHES:
         return [Mark.ANSWERS.record(request.id), b"".join(parts)]
     return [b"".join(parts)]
 

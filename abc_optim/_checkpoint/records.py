@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._core.public import pickled_as
-from .._core.request import Purpose
+from .._core.request import SEARCHES
 from .._core.types import Array
 from .._problem.outputs import total_violation
 from .._space.reading import read_description
@@ -85,7 +85,7 @@ def read_checkpoint(path: Path) -> Checkpoint:
                 space.decode(call.point),
                 call.value,
                 call.violation,
-                step.purpose is not Purpose.SEARCH,
+                step.purpose not in SEARCHES,
             )
             for step in evaluations.read_steps(payloads, space.box.n_variables)
             if isinstance(step, Entry) and (call := step.outcome).called

@@ -55,6 +55,7 @@ cdef class BatchedSearch(Search):
         dict outcomes  # by row, for those that gave more than a score
         Py_ssize_t n_sent, n_seen
         bint is_parallel  # whether a caller has wanted more than a batch at once
+        bint needs_gradient
 
     def submit(self, Batch batch):
         self.batch = batch
@@ -74,6 +75,7 @@ cdef class BatchedSearch(Search):
         if self.n_sent < self.batch.size:
             self.batch.write(self.n_sent, position)
             ticket.source, ticket.generation = self.n_sent, self.cycle
+            ticket.needs_gradient = self.needs_gradient
             self.n_sent += 1
             return PROPOSED
         if self.n_seen < self.n_sent:

@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,7 +26,7 @@ class Box:
     lower: Array
     upper: Array
     integrality: NDArray[np.bool_]
-    free: ArrayLike
+    free: Any
     is_integer: ArrayLike
     is_plain: bool
     is_scaled: bool

@@ -10,6 +10,12 @@ class Purpose(IntEnum):
     PROBE = 1
     REPAIR = 2
     MEASURE = 3
+    SEARCH_WITH_GRADIENT = 4
+    PROBE_WITH_GRADIENT = 5
+
+SEARCHES: tuple[Purpose, ...]
+PROBES: tuple[Purpose, ...]
+WITH_GRADIENT: tuple[Purpose, ...]
 
 class Status(IntEnum):
     OK = 0

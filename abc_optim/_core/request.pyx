@@ -13,6 +13,13 @@ class Purpose(IntEnum):
     PROBE = 1  # for polish: taken as it is, and the objective is called even if it is infeasible
     REPAIR = 2  # for polish and fresh values: as SEARCH, but moved onto the inequalities too
     MEASURE = 3  # for polish: taken as it is, and only the constraints are called
+    SEARCH_WITH_GRADIENT = 4  # as SEARCH, and a callable `jac` is called too
+    PROBE_WITH_GRADIENT = 5  # as PROBE, likewise
+
+
+SEARCHES = Purpose.SEARCH, Purpose.SEARCH_WITH_GRADIENT
+PROBES = Purpose.PROBE, Purpose.PROBE_WITH_GRADIENT
+WITH_GRADIENT = Purpose.SEARCH_WITH_GRADIENT, Purpose.PROBE_WITH_GRADIENT
 
 
 class Status(IntEnum):

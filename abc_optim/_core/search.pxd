@@ -22,6 +22,7 @@ cdef struct Ticket:
     int choice
     bint is_retry
     bint is_replicate             # it is to be evaluated even if its point has been before
+    bint needs_gradient           # a callable `jac` is to be called too
     Py_ssize_t source
     Py_ssize_t coordinate
     double factor

@@ -8,6 +8,7 @@ from .types import Array
 class TransformedSearch(Search):
     inner: Search
     knees: Array
+    moving: NDArray[np.intp]
     def __init__(
         self,
         box: Box,

@@ -45,10 +45,6 @@ class Plan:
         return isinstance(self.method, Auto | ScreenedAuto)
 
     @property
-    def is_plain_colony(self) -> bool:
-        return not (self.surrogate or self.is_auto)
-
-    @property
     def n_given(self) -> int:
         """How many of the first positions are the user's own."""
         return int(self.x0 is not None) if isinstance(self.init, str) else len(self.init)

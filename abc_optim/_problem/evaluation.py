@@ -10,14 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._core.objective import as_value
-from .._core.request import Outcome, Purpose, Status
+from .._core.request import PROBES, WITH_GRADIENT, Outcome, Purpose, Status
 from .._core.types import Array
 from .constraints.definitions import ConstraintOutputError
 from .failure import Failure
 from .outputs import split_outputs
 from .problem import Problem
-
-_DOMAIN_ERRORS = ValueError, ArithmeticError, AssertionError, RuntimeWarning
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class Evaluator:
         started = perf_counter()
         outcome = self.constrain(point, purpose)
         if self.needs_value(outcome, purpose):
-            self._call(outcome)
+            self._call(outcome, purpose)
         outcome.duration = perf_counter() - started
         return outcome
 
@@ -91,15 +89,14 @@ class Evaluator:
 
     def skips(self, error: BaseException) -> bool:
         """Tell whether an error in the user's code only makes its point a failed one."""
-        is_for_the_run = isinstance(error, StopIteration | ConstraintOutputError)
-        return self.skips_errors and isinstance(error, Exception) and not is_for_the_run
+        return self.skips_errors and _is_about_one_point(error)
 
     def needs_value(self, outcome: Outcome, purpose: Purpose) -> bool:
         if purpose is Purpose.MEASURE:
             return False
         if outcome.failure or outcome.violation == 0:
             return not outcome.failure
-        return purpose is Purpose.PROBE and not self.problem.constraints.bars_probing(
+        return purpose in PROBES and not self.problem.constraints.bars_probing(
             outcome.constraint_values
         )
 
@@ -121,10 +118,13 @@ class Evaluator:
                 return []
             raise
 
-    def _call(self, outcome: Outcome) -> None:
+    def _call(self, outcome: Outcome, purpose: Purpose) -> None:
         outcome.called = True
         try:
             returned = self.func(outcome.point.copy(), *self.args)
+            if (gradient := self.problem.gradient) and gradient.jac:
+                point = outcome.point if purpose in WITH_GRADIENT else None
+                returned = gradient.append_to(returned, point, self.args)
         except BaseException as error:
             self._fail(outcome, error)
             return
@@ -174,9 +174,13 @@ class Evaluator:
             output.add_to(outcome, None)
 
     def _may_skip(self, outcome: Outcome, error: BaseException) -> bool:
-        # Polish looks just outside the constraints, where the objective need not be defined.
-        is_undefined = outcome.violation > 0 and isinstance(error, _DOMAIN_ERRORS)
-        return is_undefined or self.skips(error)
+        # Polish looks outside the constraints, where the objective need not be defined.
+        return (self.skips_errors or outcome.violation > 0) and _is_about_one_point(error)
+
+
+def _is_about_one_point(error: BaseException) -> bool:
+    is_for_the_run = isinstance(error, StopIteration | ConstraintOutputError)
+    return isinstance(error, Exception) and not is_for_the_run
 
 
 def _as_values(returned: Any, count: int) -> list[float]:

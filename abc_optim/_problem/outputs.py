@@ -6,7 +6,7 @@ ABCOptimizer, and reaches the search in `Outcome.outputs`, all under its name.
 
 import math
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ import numpy as np
 from .._core.checks import check_array
 from .._core.request import Outcome
 from .._core.types import Array
+from .._space.space import Space
 from .constraints.definitions import ConstraintOutputError
 from .loss import Loss
 
@@ -35,7 +36,7 @@ class Output:
         """Return the JSON that a checkpoint compares before it resumes."""
         return True
 
-    def read(self, given: Any, n_points: int | None) -> Array:
+    def read(self, given: Any, n_points: int | None) -> Array | None:
         """Return the numbers of one point or, from a vectorized call, a row for each point."""
         is_plain = type(given) is np.ndarray and given.dtype == float
         if is_plain and given.shape == (self.size,) and not n_points:
@@ -93,7 +94,7 @@ class Residuals(Output):
         return ["callable" if callable(self.loss.rho) else self.loss.rho, self.loss.scale]
 
     def read(self, given: Any, n_points: int | None) -> Any:
-        table = super().read(given, n_points)
+        table: Any = super().read(given, n_points)
         # A row of a vectorized call is copied, or it would keep the whole batch in memory.
         return list(map(np.array, table)) if n_points else table
 
@@ -104,8 +105,74 @@ class Jacobian(Output):
     name, most_recorded = "jacobian", MOST_RECORDED
 
 
+class Gradient(Output):
+    """The derivatives of the value. The objective returns them if `jac` is True.
+
+    It also keeps what the tests of the gradient have found, for the search and polish to share.
+    """
+
+    name = "gradient"
+
+    def __init__(self, jac: object, space: Space) -> None:
+        if not (jac is True or callable(jac)):
+            raise TypeError(
+                "jac must be a function that returns the gradient, or True if func returns "
+                f"(value, gradient); got {jac!r}. Leave it out for finite differences."
+            )
+        self.size, self._space = space.box.n_variables, space
+        self.jac: Callable[..., Any] | None = space.decoding(jac) if callable(jac) else None
+        self.wrong_at: Array | None = None  # the point near which a test has failed
+        self.steepness = 0.0  # the highest that a test has met
+        self.n_descents = self.next_test = 0
+
+    @property
+    def is_wrong(self) -> bool:
+        return self.wrong_at is not None
+
+    def describe(self) -> None:
+        """A checkpoint resumes with or without a gradient, since the values are the same."""
+
+    def append_to(self, returned: Any, point: Array | None, args: tuple[Any, ...]) -> Any:
+        """Add what `jac` gives at the point, if there is one and the value is defined there."""
+        parts = returned if isinstance(returned, tuple | list) and len(returned) else [returned]
+        if self.jac is None or point is None or _is_undefined(parts[0]):
+            return *parts, _NOT_CALLED
+        return *parts, self.jac(point.copy(), *args)
+
+    def read(self, given: Any, n_points: int | None) -> Array | None:
+        if given is _NOT_CALLED:
+            return None
+        try:
+            if type(given) is np.ndarray and given.dtype == float:
+                slopes = given.flatten()
+            elif isinstance(given, Mapping):
+                slopes = self._flatten(given)
+            else:
+                slopes = check_array("", given, "").ravel()
+            if given is None or len(slopes) != self.size:
+                raise ValueError
+        except (ValueError, KeyError):
+            named = ", or a dict with an entry for each real one" * self._space.is_named
+            raise ConstraintOutputError(
+                f"The gradient must have {self.size} number(s), one for each variable{named}; "
+                f"got {reprlib.repr(given)}."
+            ) from None
+        return slopes
+
+    def _flatten(self, given: Mapping[str, Any]) -> Array:
+        box = self._space.box
+        slopes, is_real = np.zeros(box.n_variables), (box.lower < box.upper) & ~box.integrality
+        if not self._space.is_named:
+            raise ValueError
+        for name, _, part in self._space.parts:
+            if is_real[part].any():
+                slopes[part] = check_array("", given[name], "").reshape(part.stop - part.start)
+        return slopes
+
+
+_NOT_CALLED = np.empty(0)
 # In the order in which an objective returns them.
-_KINDS: list[type[Output]] = [Residuals, Jacobian, Violations]
+_KINDS: list[type[Output]] = [Residuals, Jacobian, Violations, Gradient]
 OUTPUTS = {kind.name: kind for kind in _KINDS}
 
 
@@ -141,12 +208,21 @@ def split_outputs(
         pairs = zip(outputs, parts[1:], strict=True)
         return parts[0], [output.read(given, n_points) for output, given in pairs]
     except ValueError:
-        names = ", ".join(output.name for output in outputs)
-        shapes = "of shapes (S,) and (M, S)" if n_points else "a number and M numbers"
-        raise ConstraintOutputError(
-            f"With {outputs[0].name}=True, func must return (value, {names}), {shapes}; it "
-            f"returned {reprlib.repr(returned)}."
-        ) from None
+        raise ConstraintOutputError(_describe_mismatch(returned, outputs, n_points)) from None
+
+
+def _describe_mismatch(returned: Any, outputs: Sequence[Output], n_points: int | None) -> str:
+    if isinstance(outputs[-1], Gradient) and outputs[-1].jac:  # whose part is not func's own
+        returned, outputs = returned[:-1], outputs[:-1]
+    names = [output.name for output in outputs]
+    if not names:
+        return f"func returned {reprlib.repr(returned)}. If that has the gradient, pass jac=True."
+    flags = " and ".join(f"{'jac' if name == 'gradient' else name}=True" for name in names)
+    shapes = "of shapes (S,) and (M, S)" if n_points else "a number" + " and M numbers" * len(names)
+    return (
+        f"With {flags}, func must return (value, {', '.join(names)}), {shapes}; it returned "
+        f"{reprlib.repr(returned)}."
+    )
 
 
 def _is_undefined(given: Any) -> bool:

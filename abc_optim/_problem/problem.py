@@ -13,13 +13,13 @@ import numpy as np
 from .._core.box import Box
 from .._core.checks import check_flag
 from .._core.dimensions import MAX_FIT_DIM
-from .._core.request import Outcome, Purpose
+from .._core.request import SEARCHES, Outcome, Purpose
 from .._core.types import Array
 from .._space.space import Space
 from .constraints.definitions import Constraint, Constraints, counting_calls
 from .constraints.parsing import parse_constraints
 from .constraints.projection import Projection
-from .outputs import Output, Residuals, Violations
+from .outputs import Gradient, Output, Residuals, Violations
 from .residuals import Memo
 
 if TYPE_CHECKING:
@@ -60,6 +60,11 @@ class Problem:
     def residuals(self) -> Residuals:
         """The output that a fit has."""
         return next(output for output in self.outputs if isinstance(output, Residuals))
+
+    @cached_property
+    def gradient(self) -> Gradient | None:
+        """The output that `jac` gives."""
+        return next((output for output in self.outputs if isinstance(output, Gradient)), None)
 
     @cached_property
     def memo(self) -> Memo:
@@ -103,7 +108,7 @@ class Problem:
 
     def may_move(self, purpose: Purpose) -> bool:
         """Tell whether `projection_for` can return a projection for this purpose."""
-        if purpose is Purpose.SEARCH:
+        if purpose in SEARCHES:
             return self._is_mixed or self._onto_equalities is not None
         return purpose is Purpose.REPAIR
 
@@ -156,8 +161,9 @@ def make_problem(
     vectorized: bool = False,
     outputs: Sequence[Output] = (),
     violations: object = False,
+    jac: object = None,
 ) -> Problem:
-    """Check a front end's arguments. The objective returns any violations after its `outputs`."""
+    """Check a front end's arguments. The objective returns `outputs`, violations and gradient."""
     if any(isinstance(output, Residuals) for output in outputs):
         if check_flag("noisy", noisy):
             raise ValueError(
@@ -169,9 +175,17 @@ def make_problem(
                 f"A fit takes at most {MAX_FIT_DIM:,} variables; got {space.box.n_variables:,}. "
                 "Give the sum of squares to abc_minimize, or use scipy.optimize.least_squares."
             )
+    outputs = [*outputs, Violations()] if check_flag("violations", violations) else [*outputs]
+    if jac is not None and jac is not False:
+        if check_flag("noisy", noisy) or vectorized:
+            raise ValueError(
+                "Descents on a gradient need exact values, one point at a time. Drop jac, or "
+                f"{'vectorized' if vectorized else 'noisy'}=True."
+            )
+        outputs.append(Gradient(jac, space))
     return Problem(
         space,
         parse_constraints(constraints, space.box.n_variables, vectorized),
-        (*outputs, Violations()) if check_flag("violations", violations) else tuple(outputs),
+        tuple(outputs),
         check_flag("noisy", noisy),
     )

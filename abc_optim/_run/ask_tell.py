@@ -171,7 +171,7 @@ class AskTell:
             "nit": result.nit,
             "best": tracker.incumbent()[:],  # as a plain tuple
             "history": result.history,
-            "details": {name: result[name] for name in tracker.search.details()},
+            "details": {name: result[name] for name in result.keys() & tracker.search.details()},
             "has_violations": self._has_violations,
             "population": (tracker.box.to_points(positions), values, violations),
             "archive": archive,

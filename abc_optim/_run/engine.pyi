@@ -23,6 +23,7 @@ class Engine:
     first_failed: Outcome | None
     n_failed: int
     n_measured: int
+    njev: int
     def __init__(
         self,
         problem: Problem,

@@ -11,10 +11,11 @@ from .._core.state cimport Stateful
 from .._core.tracker cimport Proposal, Tracker
 from .cache cimport EvaluationCache
 
-from .._core.request import Purpose, Status
+from .._core.request import SEARCHES, Purpose, Status
 from .replay import Replay
 
 cdef object SEARCH = Purpose.SEARCH, REPEATED = Status.REPEATED, TIMED_OUT = Status.TIMED_OUT
+cdef object SEARCH_WITH_GRADIENT = Purpose.SEARCH_WITH_GRADIENT
 
 
 @cython.final
@@ -40,7 +41,7 @@ cdef class Engine(Stateful):
         int signal             # why the last `ask` ended before it was full, or PROPOSED
         object last_repeat     # its point
         Outcome best, first_failed
-        long long n_failed, n_measured
+        long long n_failed, n_measured, njev
         double started
 
     def __init__(self, problem, Tracker tracker, cache=None, replay=None, bint in_order=False):
@@ -103,7 +104,7 @@ cdef class Engine(Stateful):
         """End a request without counting an evaluation, as for a point that nobody evaluated."""
         cdef Request repeat
         request.outcome, request.is_told = outcome, True
-        if request.purpose is not SEARCH:
+        if request.purpose is not SEARCH and request.purpose is not SEARCH_WITH_GRADIENT:
             return
         if not self.in_order:
             self.observe(request)
@@ -122,6 +123,7 @@ cdef class Engine(Stateful):
     cpdef count(self, Outcome outcome):
         """Count an evaluation, and keep it if it is the best."""
         self.n_measured += outcome.n_measured
+        self.njev += "gradient" in outcome.outputs
         if outcome.failure is not None:
             if outcome.failure.is_fatal:
                 self.tracker.nfev += outcome.called
@@ -145,7 +147,7 @@ cdef class Engine(Stateful):
         """Take an entry of the checkpoint that this run has not asked for, as data."""
         cdef Outcome outcome = entry.outcome
         self.count_recorded(entry, outcome)
-        if entry.purpose is SEARCH:  # a run that was never interrupted hides polish from it too
+        if entry.purpose in SEARCHES:  # a run that was never interrupted hides polish from it too
             if self.cache is not None:
                 key = self.cache.key_of(outcome.point)
                 self.cache.remember(key, outcome.value, outcome.violation)
@@ -207,6 +209,8 @@ cdef class Engine(Stateful):
         cdef Request request = Request.__new__(Request)
         request.point, request.proposal = point, proposal
         request.id, request.purpose, request.deadline = self.n_requests, SEARCH, INFINITY
+        if proposal is not None and proposal.ticket.needs_gradient:
+            request.purpose = SEARCH_WITH_GRADIENT
         self.pending[request.id] = request
         self.n_requests += 1
         if self.cache is not None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._checkpoint.evaluations import replay_key
 from .._checkpoint.steps import Ask, Entry
-from .._core.request import Purpose, Request
+from .._core.request import SEARCHES, Request
 
 if TYPE_CHECKING:
     from .engine import Engine
@@ -61,7 +61,7 @@ class Replay:
         for count, request in enumerate(batch):
             if tracker.nfev + count < tracker.maxfev:
                 # A polish that an earlier run did not make says nothing about the search's path.
-                if request.recorded or request.purpose is Purpose.SEARCH:
+                if request.recorded or request.purpose in SEARCHES:
                     self._catch_up(engine, request)
                 # Entries that are still to come have been paid for, so they go before a new call.
                 is_last = tracker.nfev + n_fresh + self.n_uncounted >= tracker.maxfev

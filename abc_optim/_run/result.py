@@ -62,6 +62,11 @@ MESSAGES = _SUCCESSES | {
     Stop.FAILED: "The run ended with an error.",
 }
 _NOISY = "The objective is noisy, so fun is only its luckiest value; pass noisy=True."
+_UNCONFIRMED = (
+    "Restarts ended at different values and only one reached the best, so a lower minimum may "
+    "exist. Give a larger maxfev, or compare with another rng."
+)
+_MAY_BE_DOUBTED = Stop.CONVERGED, Stop.MAXITER, Stop.MAXFEV, Stop.MAXTIME
 _APART = 1e-2  # of the range of some variable, between distinct minima
 _CUT_SHORT = Stop.IN_PROGRESS, Stop.OBJECTIVE, Stop.INTERRUPTED, Stop.FAILED
 
@@ -76,6 +81,7 @@ class Findings:
     minima: Sequence[tuple[Array, float]] = ()  # points and values, besides the search's own
     flaw: str = ""  # why the answer cannot be trusted, if it cannot
     remarks: list[str] = field(default_factory=list)  # further sentences for the message
+    n_confirmations: int = 0  # besides the search's own
     amend: Callable[[OptimizeResult], OptimizeResult] = lambda result: result  # for a fit
 
 
@@ -94,7 +100,15 @@ def make_result(findings: Findings, stop: Stop) -> OptimizeResult:
     elif stop is not Stop.IN_PROGRESS and (cause := findings.flaw or _lack_of_value(tracker)):
         message = cause if success else f"{message.rstrip('.')}. {cause}"
         success, stop = False, Stop.NOT_FINITE if success else stop
-    for remark in findings.remarks + [_NOISY] * tracker.search.found_noise():
+    remarks, details = findings.remarks.copy(), tracker.search.details()
+    has_rivals = details.pop("n_restarts", 0) > 1 and not findings.problem.is_noisy
+    if "n_confirmations" in details:
+        details["n_confirmations"] = max(details["n_confirmations"], findings.n_confirmations)
+    if tracker.search.found_noise():
+        remarks.append(_NOISY)
+    elif has_rivals and stop in _MAY_BE_DOUBTED:
+        remarks += [_UNCONFIRMED] * (details["n_confirmations"] == 1)
+    for remark in remarks:
         message = f"{message.rstrip('.')}. {remark}"
     population, energies = _population(tracker)
     return OptimizeResult(
@@ -109,9 +123,14 @@ def make_result(findings: Findings, stop: Stop) -> OptimizeResult:
         population_energies=energies,
         **_distinct_minima(tracker, findings.minima),
         history=tracker.history.to_array(),
-        **tracker.search.details(),
+        **details,
         **fields,
     )
+
+
+def without_doubts(message: str) -> str:
+    """Return the message for a program that compares it with SciPy's."""
+    return message.removesuffix(f" {_UNCONFIRMED}")
 
 
 class _ResultWithDicts(OptimizeResult):  # type: ignore[misc]

@@ -11,7 +11,7 @@ from .._checkpoint.evaluations import checksum
 from .._checkpoint.marks import Mark
 from .._checkpoint.steps import Entry
 from .._core.objective import Objective
-from .._core.request import Purpose, Request
+from .._core.request import SEARCHES, Request
 from .._core.search import Signal
 from .._problem.evaluation import Evaluator
 from .._problem.objective import make_objective
@@ -258,7 +258,7 @@ class Asynchronous(Schedule):
             self.engine.recall(entry)
 
     def _tell(self, request: Request) -> None:
-        self._has_nothing_new &= request.purpose is not Purpose.SEARCH
+        self._has_nothing_new &= request.purpose not in SEARCHES
         self.engine.tell_finished([request])
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import zip_longest
+from itertools import groupby, zip_longest
 from multiprocessing.pool import ThreadPool
 from typing import Any, TypeAlias
 
@@ -61,9 +61,10 @@ class MapWorkers(Workers):
         self._payload.close()
 
     def _evaluate(self, requests: list[Request]) -> Iterator[Request]:
-        for request, reply in self._map(requests, requests[0].purpose):
-            request.outcome = self._read(reply, request)
-            yield request
+        for purpose, alike in groupby(requests, lambda request: request.purpose):
+            for request, reply in self._map(list(alike), purpose):
+                request.outcome = self._read(reply, request)
+                yield request
 
     def _read(self, reply: Any, request: Request) -> Outcome:
         return self.job.checked(read_reply(reply, request.point))
@@ -134,7 +135,9 @@ class UserMapWorkers(MapWorkers):
         if isinstance(reply, Value | Outcome):
             return super()._read(reply, request)
         if self.job.problem.outputs:
-            raise RuntimeError(f"{_CONTRACT}; with violations=True it must not convert them.")
+            raise RuntimeError(
+                f"{_CONTRACT}; with violations=True or jac it must not convert them."
+            )
         outcome = constrained or self.job.constrain(request.point, request.purpose)
         if self.job.needs_value(outcome, request.purpose):
             outcome.value, outcome.called = as_value(reply, outcome.point), True

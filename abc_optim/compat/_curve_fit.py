@@ -21,6 +21,7 @@ from .._problem.loss import Loss, read_loss
 from .._problem.outputs import Residuals
 from .._run.convergence import DEFAULT_TOL
 from .._run.fit.result import FitResult
+from .._run.result import without_doubts
 from ._fit_data import Model, read_data, trial_ranges
 
 _TIE = 1e-7  # of the cost: minima that differ by less fit equally well
@@ -151,7 +152,9 @@ def curve_fit(
         q, r, order = linalg.qr(result.jac, mode="economic", pivoting=True)
         fjac = np.pad(r.T, [(0, 0), (0, len(q) - len(r))])
         info |= {"fjac": fjac, "ipvt": order, "qtf": result.fun @ q}
-    return (result.x, result.cov, info, result.message, 1)[: 5 if full_output else 2]
+    return (result.x, result.cov, info, without_doubts(result.message), 1)[
+        : 5 if full_output else 2
+    ]
 
 
 class _Fitter:

@@ -17,7 +17,7 @@ from .._run.cache import point_key
 from .._run.callback import Callback
 from .._run.convergence import DEFAULT_TOL
 from .._run.limits import Generations
-from .._run.result import MESSAGES, Stop
+from .._run.result import MESSAGES, Stop, without_doubts
 from .._workers import is_serial
 from ._inputs import read_box, read_init, read_maxiter, read_tolerance, read_x0
 from ._strategy import as_method
@@ -209,6 +209,7 @@ class _Adapter:
             result.update(x=found.x, fun=found.fun, jac=found.get("jac"))
             result.population[0], result.population_energies[0] = found.x, found.fun
             result.xl[:1], result.funl[:1] = found.x, found.fun
+        result.message = without_doubts(result.message)
         return self._as_scipys(result)
 
     def _closeness(self, energies: Array) -> float:

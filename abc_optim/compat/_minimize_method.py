@@ -12,6 +12,7 @@ from scipy.optimize import OptimizeResult, OptimizeWarning
 from .._core.checks import check_array, suggest
 from .._minimize import abc_minimize
 from .._run.callback import takes_result
+from .._run.result import without_doubts
 from .._space.bounds import parse_bounds
 
 
@@ -31,9 +32,9 @@ def minimize_method(
     """Let `scipy.optimize.minimize` run `abc_minimize`, as ``method=minimize_method``.
 
     Finite `bounds` are required, `x0` is the first guess, and ``options`` may hold any keyword of
-    `abc_minimize`. Any other option gives a warning. Derivatives are not used. The callback is
-    called as in `minimize`, as ``callback(xk)`` or ``callback(intermediate_result)``. The result's
-    ``status`` is 0 on success, and otherwise 1.
+    `abc_minimize`. Any other option gives a warning. `jac` is used, unless the objective is noisy
+    or vectorized, but `hess` is not. The callback is called as in `minimize`, as ``callback(xk)``
+    or ``callback(intermediate_result)``. The result's ``status`` is 0 on success, and otherwise 1.
 
     Examples
     --------
@@ -59,6 +60,8 @@ def minimize_method(
         bounds = bounds.repeat(len(guess), axis=0)
     if guess.shape == (len(bounds),):
         guess = guess.clip(box.lower, box.upper)  # as minimize's own bounded methods do
+    if callable(jac) and not (options.get("noisy") or options.get("vectorized")):
+        options["jac"] = jac  # minimize has turned True into a function
     result = abc_minimize(
         fun,
         bounds,
@@ -69,6 +72,7 @@ def minimize_method(
         **options,
     )
     result.status = int(not result.success)
+    result.message = without_doubts(result.message)
     return result
 
 

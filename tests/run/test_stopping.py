@@ -5,9 +5,10 @@ import time
 
 import numpy as np
 import pytest
+from scipy import optimize
 from scipy.optimize import rosen
 
-from abc_optim import abc_minimize
+from abc_optim import abc_minimize, compat
 
 BOX = [(-2, 2)] * 4
 
@@ -183,3 +184,48 @@ def test_disp_shows_a_bar_with_the_best_value(capsys):
     assert f"best={result.fun:.8g}" in shown
     abc_minimize(rosen, BOX, maxfev=300)
     assert capsys.readouterr() == ("", "")
+
+
+def rugged(x):
+    return np.sum(x * x - 10 * np.cos(7 * x + np.roll(x, 1) ** 2))
+
+
+def test_the_message_says_when_only_one_restart_reached_the_best():
+    settings = {"maxfev": 3000, "rng": 0}
+    result = abc_minimize(rugged, [(-5, 5)] * 6, **settings)
+    assert (result.n_confirmations, result.success, result.status) == (1, True, 2)
+    assert "only one reached the best" in result.message
+    assert "only one" not in abc_minimize(rosen, [(-5, 5)] * 3, **settings).message
+
+    adapter = {"method": compat.minimize_method, "options": settings}
+    adapted = optimize.minimize(rugged, np.ones(6), bounds=[(-5, 5)] * 6, **adapter)
+    assert adapted.n_confirmations == 1
+    assert adapted.message == "The budget of function evaluations (maxfev) was spent."
+    swapped = compat.differential_evolution(rugged, [(-5, 5)] * 6, maxiter=30, rng=0)
+    assert swapped.message == "Maximum number of iterations has been exceeded."
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_descents_on_the_side_confirm_a_minimum_in_a_corner_of_the_constraints(seed):
+    def limits(x):  # CEC 2006's g06
+        return 100 - (x[0] - 5) ** 2 - (x[1] - 5) ** 2, (x[0] - 6) ** 2 + (x[1] - 5) ** 2 - 82.81
+
+    result = abc_minimize(
+        lambda x: (x[0] - 10) ** 3 + (x[1] - 20) ** 3,
+        [(13, 100), (0, 100)],
+        constraints=optimize.NonlinearConstraint(limits, -np.inf, 0),
+        rng=seed,
+    )
+    assert result.fun == pytest.approx(-6961.81388)
+    assert result.nfev < 1500
+    assert result.n_confirmations >= 4
+
+
+def test_an_objective_may_refuse_points_outside_the_constraints():
+    def func(x):
+        if x @ x > 9:
+            raise RuntimeError
+        return rosen(x)
+
+    ball = optimize.NonlinearConstraint(lambda x: x @ x, 0, 9)
+    assert abc_minimize(func, [(-5, 5)] * 2, constraints=ball, rng=0).fun < 1e-12

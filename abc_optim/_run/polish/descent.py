@@ -10,8 +10,10 @@ from ..._core.search import Signal
 from ..._core.tracker import Tracker
 from ..._core.types import Array
 from ..._models.interpolation import Samples
+from ..._problem.outputs import Gradient
 from ..._problem.problem import Problem
 from ..._solvers.least_squares.descent import DescentGroup, End, GaussNewton, real_variables
+from ..._solvers.local.gradients import Slopes
 from ..._solvers.local.local_search import LocalSearch
 from ..._solvers.sqp.sqp import ModelSQP
 from ..._space.bounds import extent_around
@@ -34,11 +36,14 @@ class StillFallingError(Exception):
     """Raised by a polish that has used all its steps, and was far from done."""
 
 
-def polish(tracker: Tracker, evaluate: Evaluate, batch_size: int) -> Array | None:
+def polish(
+    tracker: Tracker, evaluate: Evaluate, batch_size: int, own: Gradient | None = None
+) -> Array | None:
     """Return the last estimate of the gradient, which is 0 for fixed and integer variables."""
     x, fun, _ = tracker.incumbent()
     box = tracker.box.with_integers_at(x)
-    descent = LocalSearch(*box.limits(), box.to_positions(x), (fun, 0))
+    slopes_of = Slopes(own, box, np.arange(box.dim)) if own else None
+    descent = LocalSearch(*box.limits(), box.to_positions(x), (fun, 0), slopes_of=slopes_of)
     engine, limit = Engine(Problem(Space(box)), Tracker(box, descent)), _MOST_STEPS * (box.dim + 1)
     _descend(engine, evaluate, Purpose.PROBE, batch_size, limit / 2)
     halfway = tracker.incumbent().value
@@ -88,6 +93,8 @@ def _descend(
     """Run a local search until it finishes, or has asked for `limit` points."""
     while engine.n_requests < limit and engine.signal != Signal.FINISHED:
         if requests := engine.ask(batch_size):
-            outcomes = evaluate(np.array([request.point for request in requests]), purpose)
+            points = np.array([request.point for request in requests])
+            needs_gradient = requests[0].purpose is Purpose.SEARCH_WITH_GRADIENT
+            outcomes = evaluate(points, Purpose.PROBE_WITH_GRADIENT if needs_gradient else purpose)
             for request, outcome in zip(requests, outcomes, strict=True):
                 engine.answer(request, outcome)

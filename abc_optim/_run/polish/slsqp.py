@@ -59,6 +59,10 @@ class ConstrainedPolish:
         neighbours = NeighbourSearch(self._tracker, self._problem, self._evaluate)
         return self._refine() if neighbours.run(self._descend_within) else gradient
 
+    def descend_roughly(self) -> None:
+        """Forward differences get there at half the cost; central ones only add the last digits."""
+        self._descend(self._scales()[0], central=False)
+
     def _refine(self) -> Array | None:
         tracker = self._tracker
         self._try_near_origin()
@@ -66,8 +70,7 @@ class ConstrainedPolish:
             self._seek_feasibility()
         if tracker.incumbent().violation > 0 or len(self._moving) > MAX_SLSQP_DIM:
             return None
-        # Forward differences get there at half the cost; central ones then add the last digits.
-        self._descend(self._scales()[0], central=False)
+        self.descend_roughly()
         # In a wide box the point's size, and with it the scale, may change at each restart.
         n_decades = max(int(math.log10(self._width.max() / WIDE)), 0)
         gradient = None

@@ -8,16 +8,17 @@ from functools import partial
 
 import numpy as np
 
-from ..._core.dimensions import MAX_CONSTRAINT_MODEL_DIM
+from ..._core.dimensions import MAX_CONSTRAINT_MODEL_DIM, MAX_SLSQP_DIM
 from ..._core.request import Outcome, Purpose
 from ..._core.types import Array
+from ..._method.plan import Plan
 from ..._problem.problem import Problem
 from ..limits import Limits
 from ..noisy import seems_exact
 from ..result import Findings, Stop
 from ..run import BudgetSpentError, Run, Stage
 from .descent import Polisher, StillFallingError, polish, polish_fit, polish_on_models
-from .on_the_side import SidePolish
+from .on_the_side import SidePolish, SideRestarts
 from .slsqp import ConstrainedPolish
 from .user import UserPolish
 
@@ -33,10 +34,23 @@ def choose_polisher(problem: Problem, batch_size: int) -> Polisher | None:
     if problem.returns("residuals") and not problem.is_constrained:
         return partial(polish_fit, problem=problem, batch_size=batch_size)
     if not problem.constraints:
-        return partial(polish, batch_size=batch_size)
+        return partial(polish, batch_size=batch_size, own=problem.gradient)
     if problem.returns("violations"):  # neither SLSQP nor BFGS can keep to both kinds
         return None
     return lambda tracker, evaluate: ConstrainedPolish(tracker, problem, evaluate).run()
+
+
+def choose_side_polish(run: Run, plan: Plan, seed: int) -> SidePolish | None:
+    """Return the polishes that may end a run early, if its search needs them."""
+    problem, rule = run.engine.problem, (run.engine.tracker, run.limits.tol, run.limits.atol)
+    if not run.limits.may_converge or plan.surrogate:
+        return None
+    if not plan.is_auto:
+        return SidePolish(*rule)
+    suits_slsqp = problem.box.dim <= MAX_SLSQP_DIM and not np.any(problem.box.is_integer)
+    if problem.constraints and suits_slsqp and not problem.returns("violations"):
+        return SideRestarts(*rule, problem, seed)
+    return None
 
 
 class Polish(Stage):
@@ -46,13 +60,10 @@ class Polish(Stage):
     while the search goes on beside it, and again each time that half of the rest is spent.
     """
 
-    def __init__(self, run: Run, polisher: Polisher, on_the_side: bool) -> None:
+    def __init__(self, run: Run, polisher: Polisher, side: SidePolish | None) -> None:
         self._run, self._polisher, self._is_async = run, polisher, run.schedule.is_async
         self._engine, self._tracker = run.engine, run.engine.tracker
-        self._side = None
-        if on_the_side and run.limits.may_converge:
-            self._side = SidePolish(self._tracker, run.limits.tol, run.limits.atol)
-            self.next_check = self._side.next_check
+        self._side, self.next_check = side, side.next_check if side else math.inf
         self._own_best: Outcome | None = None  # the last of its outcomes that was the run's best
         self._gradient: tuple[float, Array] | None = None  # with the value where it was taken
         self._is_under_way = False
@@ -93,7 +104,11 @@ class Polish(Stage):
     def report(self, findings: Findings) -> None:
         if self._gradient and self._gradient[0] == self._tracker.incumbent().value:
             findings.fields["jac"] = self._gradient[1]
-        findings.minima = self._side.minima if self._side else ()
+        if self._side:
+            findings.minima, findings.n_confirmations = (
+                self._side.minima,
+                self._side.n_confirmations,
+            )
 
     def warn(self) -> None:
         if isinstance(self._polisher, UserPolish) and not seems_exact(self._tracker):
@@ -107,7 +122,7 @@ class Polish(Stage):
         """Return the evaluations to set aside; none if they would not pay for one step."""
         step_cost = self._tracker.box.dim + 1
         reserve = int(min(_SHARE * maxfev, _STEPS * step_cost))
-        return reserve if reserve > step_cost else 0
+        return reserve if reserve > step_cost or self._engine.problem.gradient else 0
 
     def _polish_the_best(self) -> None:
         value, violation = score = self._tracker.incumbent().score

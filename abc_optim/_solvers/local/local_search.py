@@ -8,12 +8,16 @@ exactly. An objective is *random* if they do not.
    unless the objective is known to have none, and again when it fails.
 3. A scan of all scales. If that gains, BFGS starts again with differences of those scales.
 
+With the objective's own gradient, L-BFGS takes the place of all three. The gradient is tested now
+and then, and if it is wrong, the descent goes on from 2.
+
 Once the objective is known to be random, a trust region is the last solver, and there is no scan.
 A descent also ends once its points come back rounded onto earlier ones, as in ask and tell.
 """
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +26,10 @@ from ..._core.batched import Batch, BatchedSearch
 from ..._core.rng import Rng
 from ..._core.search import Search
 from ..._core.types import Array
+from ..._space.bounds import extent_around
 from .bfgs import BFGS, FactoredBFGS, Frame, StepStats, make_frame
+from .gradients import GradientCheck, Slopes
+from .lbfgs import GradientDescent
 from .noise import NoiseProbe
 from .scale_scan import ScaleScan
 from .sequence import LocalSolver, SolverSequence
@@ -37,6 +44,10 @@ _SMALLEST_SCALE = 1e-30  # of the box
 _SMALLEST_SIZE = 1e-6  # of a variable's scale
 _MOST_SCANS = 4  # in a row that are not fruitful
 _FRUITFUL = 1e-3  # a scan is fruitful if it leads to a gain of this share of the value
+_FIRST_STEP = 0.05  # of the extent, along a gradient
+# Chosen, so that the error of an adjoint or of differences does not count as a mistake.
+_WRONG = 1e-2  # of the highest steepness that a test has met
+_TEST_GROWTH = 3  # of the number of descents, from one test to the next
 
 
 class _Evaluation(BatchedSearch):
@@ -55,6 +66,7 @@ class LocalSearch(SolverSequence):
     `score` is the value and the violation at the start, if they are known. With `radii`, it begins
     with a trust region of that size. Before each step, `is_futile(likely_gain)` may end it.
     With `rng`, the trust region stops waiting for results once a caller forces a proposal.
+    `slopes_of` reads the objective's own gradient.
     """
 
     def __init__(
@@ -67,6 +79,7 @@ class LocalSearch(SolverSequence):
         stats: StepStats | None = None,
         radii: Array | None = None,
         rng: Rng | None = None,
+        slopes_of: Slopes | None = None,
     ) -> None:
         super().__init__(start)
         self._low, self._high, self._radii, self._rng = low, high, radii, rng
@@ -74,7 +87,11 @@ class LocalSearch(SolverSequence):
         self._bfgs: BFGS | None = None
         self._n_scans, self._scanned_at = 0, math.inf
         self.noise = 0.0  # the standard deviation of the values, as last measured
-        self._run(_Evaluation(start), self._begin)
+        self._slopes_of = None if slopes_of and slopes_of.output.is_wrong else slopes_of
+        if self._slopes_of and score is None:
+            self._follow_gradient(start, self._slopes_of)
+        else:
+            self._run(_Evaluation(start), self._begin)
         if score is not None:
             self.value, self.violation = score
             with np.errstate(all="ignore"):
@@ -103,12 +120,47 @@ class LocalSearch(SolverSequence):
         x, value = np.array(self.best), self.violation or self.value
         if not math.isfinite(value):
             return
-        if self._radii is None:
+        if self._slopes_of and not self.seeks_feasibility:
+            self._follow_gradient(x, self._slopes_of)
+        elif self._radii is None:
             self._start_bfgs(x, value)
         else:
             given = self._low, self._high, x, value, self._radii, self._is_futile
             region = AsyncTrustRegion(*given, self._rng) if self._rng else TrustRegion(*given)
             self._run(region, self._after_trust_region)
+
+    def _follow_gradient(self, x: Array, slopes_of: Slopes) -> None:
+        sizes, limits = extent_around(x, self._low, self._high), (self._low, self._high)
+        sizes = np.where(sizes > 0, sizes, 1)
+        descent = GradientDescent(*limits, x, sizes, _FIRST_STEP, slopes_of, self._is_futile)
+        self._run(descent, partial(self._after_gradient, slopes_of, x))
+
+    def _after_gradient(self, slopes_of: Slopes, start: Array, descent: GradientDescent) -> None:
+        """Test the gradient ever more rarely, and always at the end of polish."""
+        if self.violation:
+            self._begin(descent)
+        elif math.isfinite(descent.value):
+            output, end = slopes_of.output, np.array(descent.x)
+            output.n_descents += 1
+            if output.n_descents >= output.next_test or not self._is_futile:
+                output.next_test = _TEST_GROWTH * output.n_descents
+                self._test_gradient(slopes_of, [start, end])
+
+    def _test_gradient(
+        self, slopes_of: Slopes, places: list[Array], last: GradientCheck | None = None
+    ) -> None:
+        """A wrong factor shows at the start of a descent, and a wrong entry best at its end."""
+        output = slopes_of.output
+        if last:
+            output.steepness = max(output.steepness, last.steepness)
+            if last.error > _WRONG * output.steepness:
+                output.wrong_at = last.outcomes[0].point
+        if places and not output.is_wrong:
+            x, *rest = places
+            check = GradientCheck(x, self._scales(x), self._low, self._high, slopes_of)
+            self._run(check, partial(self._test_gradient, slopes_of, rest))
+        elif output.is_wrong or (last and last.error and not self._is_futile):
+            self._start_bfgs(np.array(self.best), self.value)
 
     def _after_trust_region(self, region: TrustRegion) -> None:
         self._stats.is_rounded |= region.is_rounded()
