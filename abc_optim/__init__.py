@@ -19,6 +19,7 @@ __all__ = [
     "Real",
     "abc_least_squares",
     "abc_minimize",
+    "abc_pareto",
     "read_checkpoint",
 ]
 
@@ -33,6 +34,7 @@ _HOMES = {
     **dict.fromkeys(["Real", "Integer", "Categorical", "Permutation"], "._space.variables"),
     "abc_least_squares": "._least_squares",
     "abc_minimize": "._minimize",
+    "abc_pareto": "._pareto",
     "read_checkpoint": "._checkpoint.records",
     # Only for pickles, which name these classes here so that their files may move.
     "Auto": "._method.auto",
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from ._method.method import Method
     from ._minimize import abc_minimize
     from ._optimizer import ABCOptimizer
+    from ._pareto import abc_pareto
     from ._space.variables import Categorical, Integer, Permutation, Real
     from .model_selection import ABCFeatureSelector, ABCSearchCV
 else:

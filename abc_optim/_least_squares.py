@@ -1,13 +1,11 @@
 """abc_least_squares, the front end for fitting a model from its residuals."""
 
-import inspect
 from collections.abc import Callable
 from contextlib import ExitStack
-from types import SimpleNamespace
 from typing import Any
 
 from ._core.checks import check_flag, check_real
-from ._minimize import abc_minimize, prepare_run
+from ._minimize import prepare_run, read_settings
 from ._problem.loss import read_loss
 from ._problem.objective import read_args
 from ._problem.outputs import Jacobian, Output, Residuals
@@ -16,8 +14,6 @@ from ._run.fit.result import FitResult
 from ._run.fit.stage import FitErrors
 from ._run.run import Run
 from ._workers import is_serial
-
-_RUN_ARGUMENTS = inspect.signature(abc_minimize)
 
 
 def abc_least_squares(
@@ -125,9 +121,7 @@ def prepare_fit(
     absolute_sigma: bool,
 ) -> tuple[Run, FitErrors]:
     """Return the run of a fit, and its last stage. `settings` are keywords of abc_minimize."""
-    arguments = _RUN_ARGUMENTS.bind(None, bounds, args, **settings)
-    arguments.apply_defaults()
-    given = SimpleNamespace(**arguments.arguments)
+    given = read_settings(bounds, args, settings)
     is_vectorized = check_flag("vectorized", given.vectorized) and is_serial(given.workers)
     has_violations = check_flag("violations", given.violations)
     if jac and is_vectorized:

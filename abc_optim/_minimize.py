@@ -1,5 +1,6 @@
 """abc_minimize, the main front end."""
 
+import inspect
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -240,6 +241,13 @@ def abc_minimize(
         return prepare_run(given, resources).execute()
 
 
+def read_settings(bounds: Any, args: Any, settings: Mapping[str, Any]) -> SimpleNamespace:
+    """Return every argument of abc_minimize by name, for a function that takes its keywords."""
+    arguments = inspect.signature(abc_minimize).bind(None, bounds, args, **settings)
+    arguments.apply_defaults()
+    return SimpleNamespace(**arguments.arguments)
+
+
 def prepare_run(
     given: SimpleNamespace, resources: ExitStack, outputs: Sequence[Output] = ()
 ) -> Run:
@@ -314,7 +322,7 @@ def prepare_run(
     if polisher and len(movable_variables(box)):
         side = choose_side_polish(run, plan, run_seed) if polishes and not is_compat else None
         run.stages.append(Polish(run, polisher, side))
-    if space.is_open is not None:
+    if space.is_open is not None and engine.archive is None:
         run.stages.append(OpenEnds(run))
     if problem.is_noisy:
         run.stages.append(FreshValues(run))

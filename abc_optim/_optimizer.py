@@ -14,6 +14,7 @@ from ._checkpoint.calls import KIND
 from ._checkpoint.identity import describe_problem, open_journal, stored_seed
 from ._checkpoint.journal import Path, find_differences, read_journal
 from ._core.checks import check_count, check_flag, draw_seed
+from ._core.dimensions import MAX_OBJECTIVES
 from ._core.public import pickled_as
 from ._core.types import Seed
 from ._legacy.optimizer import read_first_pickle
@@ -21,11 +22,19 @@ from ._method.method import Method
 from ._method.plan import MAX_NUMBERS, Plan, make_plan, takes_huge_as_open
 from ._problem.constraints.decoding import on_points
 from ._problem.constraints.parsing import list_constraints
-from ._problem.outputs import Residuals
+from ._problem.outputs import Objectives, Output, Residuals
 from ._problem.problem import Problem, make_problem
 from ._run.campaign import Campaign
 from ._run.exact_state import freeze, release_digest, thaw
-from ._run.told import align, read_fitted, read_outputs, read_points, read_rows, read_values
+from ._run.told import (
+    align,
+    read_fitted,
+    read_objectives,
+    read_outputs,
+    read_points,
+    read_rows,
+    read_values,
+)
 from ._space.reading import read_description, read_space
 from ._space.space import Space
 
@@ -55,6 +64,9 @@ class ABCOptimizer:
     residuals : bool, default False
         `tell` takes each point's residuals in place of a value, and `result` is that of
         `abc_least_squares`. It has errors once a descent has ended at the best point.
+    n_objectives : int, default 1
+        With 2 to 10, `tell` takes a row of objectives for each point, and `result` is that of
+        `abc_pareto`, with at most 100 points.
     checkpoint : str or os.PathLike, optional
         A file that records every ask and tell. An optimizer with the same arguments goes on from
         it, pending points included. The file is locked until `close`, or the end of a ``with``.
@@ -86,6 +98,7 @@ class ABCOptimizer:
         surrogate: bool = False,
         noisy: bool = False,
         residuals: bool = False,
+        n_objectives: int = 1,
         checkpoint: Path | None = None,
         rng: Seed = None,
         seed: Seed = None,
@@ -96,6 +109,7 @@ class ABCOptimizer:
             "constraints": list_constraints(constraints),
             "noisy": noisy,
             "residuals": residuals,
+            "n_objectives": n_objectives,
             "method": method,
             "options": options,
             "n_sources": n_sources,
@@ -176,7 +190,7 @@ class ABCOptimizer:
             With names: a dict, a list of dicts, or a DataFrame, which may have other columns too.
         values : array_like of shape (k,)
             Their values; NaN for an evaluation that failed. With ``residuals=True``, a row of
-            residuals for each point.
+            residuals for each point, and with `n_objectives` a row of objectives.
         violations : array_like of shape (k,) or (k, M), optional
             How far each point is outside each of your constraints. Zero or less means that one
             holds. Feasible points rank first, and the others by their total violation.
@@ -188,6 +202,9 @@ class ABCOptimizer:
             if campaign.problem.returns("residuals"):
                 count = len(read_rows(points, self._space))
                 values, outputs = read_fitted(values, count, campaign.problem.residuals)
+            elif campaign.problem.returns("objectives"):
+                count = len(read_rows(points, self._space))
+                values, outputs = read_objectives(values, count, campaign.problem.objectives)
             values = read_values(values)
             outputs |= read_outputs(len(values), violations=violations)
             rows = read_points(
@@ -271,7 +288,14 @@ def _read_settings(settings: dict[str, Any]) -> tuple[Problem, Plan]:
     space, x0 = read_space(
         settings["bounds"], settings["integrality"], settings.get("x0"), takes_huge_as_open(method)
     )
-    outputs = [Residuals()] if check_flag("residuals", settings.get("residuals")) else []
+    outputs: list[Output] = [Residuals()] * check_flag("residuals", settings.get("residuals"))
+    if (count := check_count("n_objectives", settings.get("n_objectives", 1), 1)) > 1:
+        if outputs or count > MAX_OBJECTIVES:
+            raise ValueError(
+                f"n_objectives must be at most {MAX_OBJECTIVES}, and 1 with residuals=True; got "
+                f"{count}. Combine some objectives, or make them constraints."
+            )
+        outputs = [Objectives(count)]
     constraints = on_points(settings["constraints"], space)
     problem = make_problem(space, constraints, settings.get("noisy"), outputs=outputs)
     init = init if isinstance(init, str) else space.encode_rows("init", init)

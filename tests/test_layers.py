@@ -19,13 +19,13 @@ LAYERS = [
     ["_space"],
     ["_problem", "_models"],
     [*SOLVERS, "_solvers", "_workers"],
-    ["_auto"],
+    ["_auto", "_front"],
     ["_method"],
     ["_legacy"],
     ["_checkpoint"],
     ["_run"],
     ["_minimize", "_optimizer", "model_selection"],
-    ["_least_squares"],
+    ["_least_squares", "_pareto"],
     ["compat", "benchmark"],
     ["plot"],
 ]
@@ -68,6 +68,7 @@ def test_the_root_keeps_only_the_front_ends():
         "_least_squares.py",
         "_minimize.py",
         "_optimizer.py",
+        "_pareto.py",
     ]
 
 

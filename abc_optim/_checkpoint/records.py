@@ -1,5 +1,6 @@
 """read_checkpoint: the evaluations in a checkpoint, as arrays. Early pickles name this module."""
 
+import sys
 from dataclasses import dataclass
 from itertools import repeat
 from typing import Any
@@ -27,7 +28,8 @@ class Checkpoint:
     x : ndarray of shape (n, n_variables), or list of dict
         The points at which the objective was called; dicts if the variables have names.
     fun : ndarray of shape (n,)
-        Its values; NaN where ``on_error="skip"`` skipped an error, a hang or a crash.
+        Its values; NaN where ``on_error="skip"`` skipped an error, a hang or a crash. With
+        several objectives it has a row of them for each point, all NaN if any was undefined.
     violation : ndarray of shape (n,)
         The total constraint violation, which is 0 at feasible points.
     is_polish : ndarray of bool, of shape (n,)
@@ -78,19 +80,28 @@ def read_checkpoint(path: Path) -> Checkpoint:
             if isinstance(step, calls.Tell):
                 violations = step.outputs.get("violations", np.zeros(len(step.values)))
                 totals = map(total_violation, violations)
-                rows += zip(step.points, step.values, totals, repeat(False))
+                objectives = step.outputs.get("objectives", repeat(None))
+                rows += zip(step.points, step.values, totals, repeat(False), objectives)
     else:
+        # Read as constraints' values, all arrays are kept. Only violations follow the objectives.
+        place = -1 - bool(header.get("violations")) if header.get("objectives") else 0
         rows = [
             (
                 space.decode(call.point),
                 call.value,
                 call.violation,
                 step.purpose not in SEARCHES,
+                call.constraint_values[place] if place and np.isfinite(call.value) else None,
             )
-            for step in evaluations.read_steps(payloads, space.box.n_variables)
+            for step in evaluations.read_steps(payloads, space.box.n_variables, sys.maxsize)
             if isinstance(step, Entry) and (call := step.outcome).called
         ]
     x: Any = [row[0] for row in rows]
     x = x if space.is_named else np.array(x).reshape(len(rows), space.box.n_variables)
     fun, violation, is_polish = (np.array([row[k] for row in rows], float) for k in (1, 2, 3))
+    if header.get("objectives"):
+        defined = np.flatnonzero(np.isfinite(fun))
+        table = np.array([rows[k][4] for k in defined], ndmin=2)
+        fun = np.full((len(rows), table.shape[1]), np.nan)
+        fun[defined] = table
     return Checkpoint(x, fun, violation, is_polish > 0, header)

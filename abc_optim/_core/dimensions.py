@@ -22,5 +22,10 @@ MAX_SURFACE_DIM = 300
 MAX_SLSQP_DIM = 500
 # Linear constraints on integers give a lattice to move on. It counts the integer variables.
 MAX_LATTICE_DIM = 500
-# A fit factorizes a dense Jacobian at every step. This limit alone refuses a problem.
-MAX_FIT_DIM = 1000
+# With several objectives, a model screens the bees' moves. It has 60 samples.
+MAX_FRONT_MODEL_DIM = 40
+
+# These limits alone refuse a problem.
+MAX_FIT_DIM = 1000  # a fit factorizes a dense Jacobian at every step
+MAX_FRONT_DIM = 10_000  # a front holds thousands of points
+MAX_OBJECTIVES = 10  # with more, almost no point dominates another

@@ -1,6 +1,7 @@
 """Building the search for a problem from a plan. Every front end gets its search here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._core.rng import Rng
 from .._core.search import Search
 from .._core.tracker import Tracker
 from .._core.types import Array
+from .._front.search import AutoFrontSearch, FrontSearch
 from .._problem.constraints.lattice import Lattice
 from .._problem.problem import Problem
 from .._solvers.lattice.iterated import IteratedSearch
@@ -52,6 +54,8 @@ def build_search(
     else:
         selector = CandidateSelector(plan.encoding, rng)
         search = build_screen(plan.method, plan.encoding, selector, *parts)
+    if has_front := problem.returns("objectives"):
+        search = _for_front(search, plan, problem, np.random.default_rng([seed, 4]))
     if isinstance(search, Portfolio):
         is_default = isinstance(plan.init, str) and plan.init == DESIGNS[0]
         is_default &= plan.n_sources == Method.n_sources and not problem.is_noisy
@@ -59,20 +63,47 @@ def build_search(
         search.plan_opening(x0, is_default_start=is_default)
     # Each wrapper draws from a stream of its own, so that it does not change the method's.
     if problem.constraints and (lattice := problem.lattice):
-        search = _on_lattice(search, plan, lattice, np.random.default_rng([seed, 2]), polishes)
+        rng = np.random.default_rng([seed, 2])
+        search = _on_lattice(search, plan, lattice, rng, polishes, has_front)
     if problem.is_noisy:
         search = _with_noise(search, plan, problem, np.random.default_rng([seed, 3]))
     return BuiltSearch(Tracker(box, search), start, selector)
 
 
+def _for_front(search: Search, plan: Plan, problem: Problem, rng: np.random.Generator) -> Search:
+    if plan.surrogate:
+        raise ValueError(
+            "surrogate=True does not go with several objectives. Drop it: there, the default "
+            "method always screens its moves with a model."
+        )
+    if not plan.is_auto:
+        return FrontSearch(Tracker(plan.box, search), rng)
+    build = partial(_build_foray, replace(plan, init=DESIGNS[0], x0=None), problem)
+    return AutoFrontSearch(Tracker(plan.box, search), rng, build, plan.n_sources)
+
+
+def _build_foray(plan: Plan, problem: Problem, seed: int, start: Array | None) -> Search:
+    rng = np.random.default_rng(seed)
+    start = plan.first_population(rng) if start is None else start
+    search = plan.method._build(plan.box, Rng(rng), start, plan.n_sources, plan.options, problem)
+    assert isinstance(search, Portfolio)
+    search.plan_opening(None, is_default_start=len(start) > 0)
+    return search
+
+
 def _on_lattice(
-    search: Search, plan: Plan, lattice: Lattice, rng: np.random.Generator, polishes: bool
+    search: Search,
+    plan: Plan,
+    lattice: Lattice,
+    rng: np.random.Generator,
+    polishes: bool,
+    has_front: bool,
 ) -> Search:
     is_auto, is_discrete = isinstance(plan.method, Auto), bool(np.all(plan.box.is_integer))
     if not (lattice.has_equalities or is_auto):  # a published colony is changed only if it must be
         return search
     # Among integers alone, polish takes turns with the search, so that it shares any budget.
-    has_local = is_discrete and (is_auto or polishes) and not plan.surrogate
+    has_local = is_discrete and (is_auto or polishes) and not (plan.surrogate or has_front)
     local = IteratedSearch(lattice, rng) if has_local else None
     has_moves = has_local or (polishes and not is_discrete and not plan.surrogate)
     return LatticeSearch(

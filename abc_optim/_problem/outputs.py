@@ -170,9 +170,25 @@ class Gradient(Output):
         return slopes
 
 
+class Objectives(Output):
+    """Several objectives, of which the first is the value. A result has `n_points` at most."""
+
+    name = "objectives"
+
+    def __init__(self, size: int | None = None, n_points: int = 100) -> None:
+        self.size, self.n_points, self._declared = size, n_points, size
+
+    def describe(self) -> Any:
+        return self._declared or True
+
+    def read(self, given: Any, n_points: int | None) -> Array:
+        self.check_size(len(given))  # SeveralObjectives has checked the rest
+        return given.T
+
+
 _NOT_CALLED = np.empty(0)
 # In the order in which an objective returns them.
-_KINDS: list[type[Output]] = [Residuals, Jacobian, Violations, Gradient]
+_KINDS: list[type[Output]] = [Objectives, Residuals, Jacobian, Violations, Gradient]
 OUTPUTS = {kind.name: kind for kind in _KINDS}
 
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from .._core.box import Box
 from .._core.checks import check_flag
-from .._core.dimensions import MAX_FIT_DIM
+from .._core.dimensions import MAX_FIT_DIM, MAX_FRONT_DIM
 from .._core.request import SEARCHES, Outcome, Purpose
 from .._core.types import Array
 from .._space.space import Space
 from .constraints.definitions import Constraint, Constraints, counting_calls
 from .constraints.parsing import parse_constraints
 from .constraints.projection import Projection
-from .outputs import Gradient, Output, Residuals, Violations
+from .outputs import Gradient, Objectives, Output, Residuals, Violations
 from .residuals import Memo
 
 if TYPE_CHECKING:
@@ -65,6 +65,11 @@ class Problem:
     def gradient(self) -> Gradient | None:
         """The output that `jac` gives."""
         return next((output for output in self.outputs if isinstance(output, Gradient)), None)
+
+    @cached_property
+    def objectives(self) -> Objectives:
+        """The output that a search for trade-offs has."""
+        return next(output for output in self.outputs if isinstance(output, Objectives))
 
     @cached_property
     def memo(self) -> Memo:
@@ -183,6 +188,17 @@ def make_problem(
                 f"{'vectorized' if vectorized else 'noisy'}=True."
             )
         outputs.append(Gradient(jac, space))
+    if any(isinstance(output, Objectives) for output in outputs):
+        if check_flag("noisy", noisy):
+            raise ValueError(
+                "noisy=True does not go with several objectives, since lucky values would make up "
+                "the front. Fix the simulation's seed, or average several runs for each point."
+            )
+        if (count := space.box.n_variables) > MAX_FRONT_DIM:
+            raise ValueError(
+                f"Several objectives go with at most {MAX_FRONT_DIM:,} variables; got {count:,}. "
+                "Give weighted sums of them to abc_minimize."
+            )
     return Problem(
         space,
         parse_constraints(constraints, space.box.n_variables, vectorized),

@@ -19,6 +19,7 @@ from .._problem.problem import Problem
 from .cache import cache_for
 from .engine import Engine
 from .fit.result import Fit, errors_from_search
+from .front import describe_front
 from .noisy import estimated_answer, noisy_search_of, report_estimate
 from .pending import PendingIndex
 from .result import Findings, Stop, in_users_terms, make_result
@@ -49,6 +50,7 @@ class Snapshot(TypedDict):
     pending: Array
     minima: list[tuple[Array, float]]
     noisy: NotRequired[dict[str, Any] | None]  # what NoisySearch exports
+    front: NotRequired[tuple[Array, Array] | None]  # points, and their objectives
 
 
 class AskTell:
@@ -154,6 +156,8 @@ class AskTell:
 
     def users_result(self) -> OptimizeResult:
         result = in_users_terms(self.result(), self._problem.space)
+        if self._engine.archive is not None:
+            return describe_front(result, self._engine)
         if not self._problem.returns("residuals"):
             return result
         findings = Findings(self._problem, self._tracker, {}, self._earlier_minima)
@@ -166,6 +170,7 @@ class AskTell:
         if self._selector:
             known, *scores = self._selector.results()
             archive = tracker.box.to_points(known), scores[0], scores[1]
+        front = engine.archive.front() if engine.archive else None
         return {
             "nfev": tracker.nfev,
             "nit": result.nit,
@@ -181,6 +186,7 @@ class AskTell:
             "pending": self.pending(),
             "minima": list(zip(result.xl, result.funl, strict=True))[1:],
             "noisy": self._noisy.export() if self._noisy else None,
+            "front": (np.array(front[0]), front[1]) if front else None,
         }
 
     def _load(self, snapshot: Snapshot) -> None:
@@ -192,6 +198,11 @@ class AskTell:
             is_known = (points == snapshot["best"][0]).all(axis=1).any()
             if not (is_known or self._noisy):  # with noise, it is only the luckiest
                 tracker.adopt(*snapshot["best"])
+        if (front := snapshot.get("front")) and self._engine.archive is not None:
+            for point, row in zip(*front, strict=True):
+                outcome = Outcome(point, row[0], outputs={"objectives": row})
+                self._engine.archive.add(outcome)
+                tracker.adopt(point, row[0], 0, outcome)
         if self._selector and (archive := snapshot["archive"]):
             self._selector.relearn(tracker.box.to_positions(archive[0]), *archive[1:])
         tracker.nfev = tracker.n_recorded = snapshot["nfev"]

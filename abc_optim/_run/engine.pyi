@@ -4,6 +4,7 @@ from typing import Any
 from .._checkpoint.steps import Entry
 from .._core.request import Outcome, Purpose, Request
 from .._core.tracker import Tracker
+from .._front.archive import Archive
 from .._problem.problem import Problem
 from .cache import EvaluationCache
 from .replay import Replay
@@ -13,6 +14,7 @@ class Engine:
     tracker: Tracker
     cache: EvaluationCache | None
     replay: Replay
+    archive: Archive | None
     is_resuming: bool
     pending: dict[int, Request]
     n_requests: int

@@ -12,6 +12,7 @@ from .._core.tracker cimport Proposal, Tracker
 from .cache cimport EvaluationCache
 
 from .._core.request import SEARCHES, Purpose, Status
+from .._front.archive import Archive
 from .replay import Replay
 
 cdef object SEARCH = Purpose.SEARCH, REPEATED = Status.REPEATED, TIMED_OUT = Status.TIMED_OUT
@@ -34,6 +35,7 @@ cdef class Engine(Stateful):
         Tracker tracker
         EvaluationCache cache  # or None, if repeats are too rare to look for
         object replay
+        object archive         # with several objectives, the front; or else None
         bint in_order, is_resuming, is_noisy
         dict pending           # the requests that the search has not heard of, by id
         dict repeats           # by the key of each request under way: the repeats that wait for it
@@ -47,6 +49,7 @@ cdef class Engine(Stateful):
     def __init__(self, problem, Tracker tracker, cache=None, replay=None, bint in_order=False):
         self.problem, self.tracker, self.cache, self.in_order = problem, tracker, cache, in_order
         self.replay, self.is_noisy = replay or Replay(), problem.is_noisy
+        self.archive = Archive() if problem.returns("objectives") else None
         self.is_resuming = bool(self.replay.entries)
         self.pending, self.repeats, self.started = {}, {}, monotonic()
 
@@ -130,6 +133,8 @@ cdef class Engine(Stateful):
                 return
             self.n_failed += 1
             self.first_failed = self.first_failed or outcome
+        if self.archive is not None:
+            self.archive.add(outcome)
         if outcome.point is not None and self.tracker.record(
             outcome.point, outcome.value, outcome.violation, outcome.called
         ):

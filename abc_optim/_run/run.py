@@ -10,6 +10,7 @@ from .._core.request import Outcome, Purpose
 from .._core.types import Array
 from .callback import Callback
 from .convergence import StallRule
+from .front import FrontRule, describe_front
 from .limits import Limits
 from .noisy import NoiseRule
 from .progress import Progress
@@ -69,6 +70,8 @@ class Run:
         self._callback, problem = callback, self.engine.problem
         rule = NoiseRule if problem.is_noisy else StallRule
         self._rule = rule(limits.tol, limits.atol) if limits.may_converge else None
+        if self._rule and self.engine.archive is not None:
+            self._rule = FrontRule(limits.tol, self.engine.archive)
         self._pauses_always = bool(callback or problem.is_constrained or problem.is_noisy)
         self._pauses_always |= limits.generations.size < math.inf
         self._progress = Progress(limits.maxfev, self._best_value) if disp else None
@@ -247,7 +250,8 @@ class Run:
 
     def _result(self, stop: Stop) -> OptimizeResult:
         findings = self._findings()
-        return findings.amend(in_users_terms(make_result(findings, stop), findings.problem.space))
+        result = findings.amend(in_users_terms(make_result(findings, stop), findings.problem.space))
+        return result if self.engine.archive is None else describe_front(result, self.engine)
 
     def _attach_result(self, error: BaseException) -> None:
         is_interrupt = isinstance(error, KeyboardInterrupt)
@@ -255,7 +259,9 @@ class Run:
         # Through vars, which a frozen exception allows too. A result of its own is left alone.
         if isinstance(vars(error).get("result", result), OptimizeResult):
             vars(error)["result"] = result
-        if self._tracker.n_recorded:
+        if self.engine.archive is not None:
+            note = f"The {len(result.x)} point(s) of the front so far are in the error's result."
+        elif self._tracker.n_recorded:
             x = self.engine.problem.space.show(self._findings().tracker.incumbent().point)
             name = "cost" if "cost" in result else "fun"
             note = f"The best point so far is x = {x}, with {name} = {result[name]}."

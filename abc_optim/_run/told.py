@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from .._core.checks import check_array
 from .._core.types import Array
 from .._problem.constraints.definitions import ConstraintOutputError
-from .._problem.outputs import Residuals
+from .._problem.objectives import first_objectives
+from .._problem.outputs import Objectives, Residuals
 from .._problem.residuals import read_residuals, split_complex, unmasked_rows
 from .._space.bounds import check_point
 from .._space.space import Space
@@ -63,6 +64,23 @@ def read_fitted(given: Any, count: int, output: Residuals) -> tuple[Array, dict[
             raise ValueError(f"values[{k}] has {len(rows[k])} residuals, and others have {size}.")
         table[k] = rows[k]
     return costs, {output.name: table}
+
+
+def read_objectives(given: Any, count: int, output: Objectives) -> tuple[Array, dict[str, Array]]:
+    """Return the value of each of `count` points, and their objectives as an output."""
+    shape = count, output.size or 0
+    expected = f"an array of shape {shape}, with a row of objectives for each point"
+    if isinstance(given, list | tuple) and count > 1:  # a bare NaN stands for a row of them
+        given = [
+            [each] * shape[1] if isinstance(each, float) and math.isnan(each) else each
+            for each in given
+        ]
+    table = _read_table("values", given, expected)
+    if table.size == count and np.isnan(table).all():
+        table = np.full(shape, np.nan)
+    if np.atleast_2d(table).shape != shape:
+        raise ValueError(f"values must be {expected}; got shape {table.shape}.")
+    return first_objectives(table.reshape(shape).T), {output.name: table.reshape(shape)}
 
 
 def read_outputs(count: int, **outputs: ArrayLike | None) -> dict[str, Array]:

@@ -11,6 +11,7 @@ except ImportError as error:
 from ._colony import animate_colony, colony, landscape
 from ._convergence import convergence
 from ._fit import fit, profiles
+from ._front import front
 from ._search import search_importances, search_parameters, search_progress
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "colony",
     "convergence",
     "fit",
+    "front",
     "landscape",
     "profiles",
     "search_importances",

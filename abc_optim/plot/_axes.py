@@ -22,11 +22,11 @@ BEST_MARKER: dict[str, Any] = {
 }
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
+def axes_or_new(ax: Axes | None, projection: str | None = None) -> Axes:
     if ax is None:
         import matplotlib.pyplot as plt  # only here, so that given axes need no backend
 
-        return plt.subplots(layout="constrained")[1]
+        return plt.subplots(layout="constrained", subplot_kw={"projection": projection})[1]
     if not isinstance(ax, Axes):
         raise TypeError(f"ax must be one Matplotlib Axes, or None; got {type(ax).__name__}.")
     return ax

@@ -80,7 +80,8 @@ def _read_results(source: Any) -> dict[Any, Array]:
         if not hasattr(result, "history"):
             raise TypeError(
                 "convergence draws a result of abc_minimize, a dict of them, or a Study; this "
-                f"{type(result).__name__} has no history. For a fitted search use search_progress."
+                f"{type(result).__name__} has no history. For a fitted search use search_progress, "
+                "and for several objectives use front."
             )
         rows = np.reshape(result.history, (-1, 2))
         if not len(rows):
