@@ -197,7 +197,7 @@ def test_a_part_of_the_model_may_be_rounded():
     assert_allclose(result.stderr, STDERR, rtol=0.02)
 
 
-@pytest.mark.parametrize("settings", [{}, {"jac": jacobian}, {"vectorized": True}], ids=str)
+@pytest.mark.parametrize("settings", [{}, {"jac": jacobian}, {"vectorized": True}])
 def test_masked_residuals_are_left_out(settings):
     def masked(x):
         table = np.ma.array(ringing(x, T[:, None]) - Y[:, None])
