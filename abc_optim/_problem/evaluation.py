@@ -174,8 +174,10 @@ class Evaluator:
             output.add_to(outcome, None)
 
     def _may_skip(self, outcome: Outcome, error: BaseException) -> bool:
-        # Polish looks outside the constraints, where the objective need not be defined.
-        return (self.skips_errors or outcome.violation > 0) and _is_about_one_point(error)
+        # Polish looks outside the constraints, where the objective need not be defined. A lost
+        # connection or a full disk says nothing of that, and must not be recorded as if it did.
+        is_undefined = outcome.violation > 0 and not isinstance(error, OSError | MemoryError)
+        return (self.skips_errors or is_undefined) and _is_about_one_point(error)
 
 
 def _is_about_one_point(error: BaseException) -> bool:
