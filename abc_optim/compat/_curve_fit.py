@@ -47,7 +47,7 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
-    rng: Seed = None,
+    rng: Seed = 0,
     maxtime: float | None = None,
     workers: Any = 1,
     **kwargs: Any,
@@ -75,8 +75,9 @@ def curve_fit(
         Where the search calls `f`, as for `abc_minimize`.
     method, **kwargs
         For SciPy's own fit. ``loss`` and ``f_scale`` apply to the search too.
-    rng : int, numpy.random.Generator or numpy.random.RandomState, optional
-        The source of randomness. The default is NumPy's global state.
+    rng : int, numpy.random.Generator or numpy.random.RandomState, default 0
+        The seed of the search. It is fixed so that the same call gives the same answer, as SciPy's
+        does. None draws a new one.
 
     Returns
     -------

@@ -67,9 +67,8 @@ for name, member in vars(evolution_tests.TestDifferentialEvolutionSolver).items(
 class TestCurveFit(minpack_tests.TestCurveFit):
     @pytest.fixture(autouse=True)
     def swap_curve_fit(self, monkeypatch):
-        seeded = functools.partial(curve_fit, rng=np.random.default_rng(0))
-        monkeypatch.setattr(minpack_tests, "curve_fit", seeded)
-        monkeypatch.setattr(minpack_tests, "optimize", SimpleNamespace(curve_fit=seeded))
+        monkeypatch.setattr(minpack_tests, "curve_fit", curve_fit)
+        monkeypatch.setattr(minpack_tests, "optimize", SimpleNamespace(curve_fit=curve_fit))
 
     @pytest.mark.xfail(reason="only the unused parameter has an infinite variance", strict=True)
     def test_pcov(self):
