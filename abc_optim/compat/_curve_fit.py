@@ -47,7 +47,7 @@ def curve_fit(
     *,
     full_output: bool = False,
     nan_policy: str | None = None,
-    rng: Seed = 0,
+    rng: Seed = None,
     maxtime: float | None = None,
     workers: Any = 1,
     **kwargs: Any,
@@ -75,9 +75,9 @@ def curve_fit(
         Where the search calls `f`, as for `abc_minimize`.
     method, **kwargs
         For SciPy's own fit. ``loss`` and ``f_scale`` apply to the search too.
-    rng : int, numpy.random.Generator or numpy.random.RandomState, default 0
-        The seed of the search. It is fixed so that the same call gives the same answer, as SciPy's
-        does. None draws a new one.
+    rng : int, numpy.random.Generator or numpy.random.RandomState, optional
+        The seed of the search. The default is a fixed one, so that the same call gives the same
+        answer, as SciPy's does.
 
     Returns
     -------
@@ -125,7 +125,7 @@ def curve_fit(
     if kwargs.get("col_deriv") and callable(jac):
         model.jac, kwargs["col_deriv"] = lambda *given: np.transpose(jac(*given)), False
     loss = read_loss(kwargs.get("loss", "linear"), kwargs.get("f_scale", 1.0))
-    fitter = _Fitter(model, lower, upper, loss, absolute_sigma, rng)
+    fitter = _Fitter(model, lower, upper, loss, absolute_sigma, 0 if rng is None else rng)
 
     own = None
     has_options = method or kwargs.keys() - {"maxfev", "loss", "f_scale"}
