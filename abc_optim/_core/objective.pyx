@@ -93,9 +93,9 @@ def as_value(returned, point):
     )
 
 
-def sum_of_squares(numbers):
+def sum_of_squares(values):
     """Unlike NumPy's dot product, this uses no threads and gives no warning of an overflow."""
-    cdef cnp.ndarray x = cnp.PyArray_FROMANY(numbers, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
+    cdef cnp.ndarray x = cnp.PyArray_FROMANY(values, cnp.NPY_DOUBLE, 1, 1, cnp.NPY_ARRAY_IN_ARRAY)
     return dot(<double*>cnp.PyArray_DATA(x), <double*>cnp.PyArray_DATA(x), x.shape[0])
 
 

@@ -60,7 +60,7 @@ class ABCFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
 
     Attributes
     ----------
-    support_ : array of bool of shape (n_features_in_,)
+    support_ : array of bool of shape (n_features,)
         Which columns are kept.
     n_features_ : int
         How many those are.

@@ -92,7 +92,9 @@ cdef class LinearModel(Stateful):
             lengths[j] *= scales[j]
         return result
 
-    def step(self, const double[:, ::1] room, double share, const double[::1] scales, double radius):
+    def step(
+        self, const double[:, ::1] room, double share, const double[::1] scales, double radius
+    ):
         """Minimize the model, subject to ``|p / scales| <= radius`` and to bounds on p.
 
         The bounds are a `share` of the two rows of `room`. Each round goes towards the best step of
@@ -114,7 +116,9 @@ cdef class LinearModel(Stateful):
             first = 1
             for j in range(n):
                 inside = min(max(goal[j], share * room[0, j]), share * room[1, j])
-                reach[j] = INFINITY if inside == goal[j] else (inside - step[j]) / (goal[j] - step[j])
+                reach[j] = (
+                    INFINITY if inside == goal[j] else (inside - step[j]) / (goal[j] - step[j])
+                )
                 first = min(first, reach[j]) if n_rounds < EXACT_ROUNDS else 1
                 change[j] = inside
             length = 0
@@ -160,7 +164,9 @@ cdef class LinearModel(Stateful):
                 solution += 1
 
 
-cdef void solve_in_ball(double* block, Py_ssize_t n, Py_ssize_t m, double radius, double* u) noexcept:
+cdef void solve_in_ball(
+    double* block, Py_ssize_t n, Py_ssize_t m, double radius, double* u
+) noexcept:
     """Minimize ``|A u - b|`` for ``|u| <= radius``, as Moré (1978) does. The block is ``[A b]``.
 
     It is overwritten, and so is room for two more triangles after u.
