@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
 from sklearn.feature_selection import SelectorMixin, f_classif, f_regression
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._core.public import pickled_as
@@ -162,7 +163,10 @@ class ABCFeatureSelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):  # t
         routing : MetadataRouter
             The same as for `ABCSearchCV`.
         """
-        return self._make_search().get_metadata_routing()
+        calls = MethodMapping().add(caller="fit", callee="fit")
+        calls.add(caller="fit_transform", callee="fit")  # as older Pipelines ask for it
+        router = MetadataRouter(owner=type(self).__name__)
+        return router.add(search=self._make_search(), method_mapping=calls)
 
     def __sklearn_tags__(self) -> Any:
         tags, inner = super().__sklearn_tags__(), get_tags(self.estimator)
