@@ -172,7 +172,7 @@ def test_a_callback_on_the_inner_estimator_sees_one_run(place):
         monitor = ScoringMonitor(
             **{"scoring" if VERSION < (1, 10) else "scoring_train": "accuracy"}
         )
-        model, space = LogisticRegression().set_callbacks(monitor), {"C": [1, 2, 3]}
+        model, space = LogisticRegression(solver="lbfgs").set_callbacks(monitor), {"C": [1, 2, 3]}
         if place != "estimator":
             space = {"model__C": [1, 2, 3]} | ({"model": [model]} if place == "choice" else {})
             model = Pipeline([("model", model if place == "step" else LogisticRegression())])
