@@ -168,13 +168,15 @@ def test_callbacks_get_the_metadata_that_randomized_search_gives_them(routing):
 def test_a_callback_on_the_inner_estimator_sees_one_run(place):
     from sklearn.callback import ScoringMonitor
 
+    tols = [1e-4, 2e-4, 3e-4]
+
     def count_logs(kind):
         monitor = ScoringMonitor(
             **{"scoring" if VERSION < (1, 10) else "scoring_train": "accuracy"}
         )
-        model, space = LogisticRegression(solver="lbfgs").set_callbacks(monitor), {"C": [1, 2, 3]}
+        model, space = LogisticRegression(solver="lbfgs").set_callbacks(monitor), {"tol": tols}
         if place != "estimator":
-            space = {"model__C": [1, 2, 3]} | ({"model": [model]} if place == "choice" else {})
+            space = {"model__tol": tols} | ({"model": [model]} if place == "choice" else {})
             model = Pipeline([("model", model if place == "step" else LogisticRegression())])
         kind(model, space, n_iter=3, cv=2).fit(X, y > np.median(y))
         return [len(log.data) for log in monitor.get_logs(select="all")]
