@@ -179,7 +179,8 @@ def test_a_callback_on_the_inner_estimator_sees_one_run(place):
             space = {"model__tol": tols} | ({"model": [model]} if place == "choice" else {})
             model = Pipeline([("model", model if place == "step" else LogisticRegression())])
         kind(model, space, n_iter=3, cv=2).fit(X, y > np.median(y))
-        return [len(log.data) for log in monitor.get_logs(select="all")]
+        entries = "data" if VERSION < (1, 10) else "train_scores"
+        return [len(getattr(log, entries)) for log in monitor.get_logs(select="all")]
 
     (n_entries,) = count_logs(RandomizedSearchCV)
     assert count_logs(ABCSearchCV) == [n_entries]
