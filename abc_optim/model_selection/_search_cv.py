@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from numbers import Integral, Real
@@ -31,6 +31,7 @@ from . import _sklearn
 from ._fitting.callbacks import Task
 from ._fitting.cross_validation import CrossValidation
 from ._fitting.folds import Folds, draw_folds
+from ._fitting.goals import Goals
 from ._fitting.resource import LARGE_TABLE, ROWS, Resource, check_resource
 from ._fitting.trial import Trial, metric_names
 from ._results.attributes import publish, publish_so_far
@@ -100,6 +101,13 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         search gives more as it goes on, and with `prune` it uses one fold until it can afford all.
         "auto" means "n_samples" with ``prune=True`` and ``n_iter=None``, if there are at least
         4,000 rows and a candidate would take much of `max_time`. Otherwise it means None.
+    constraints : dict, optional
+        Limits on the mean of a metric in `scoring`, or of "fit_time" or "score_time" in seconds,
+        such as ``{"precision": (0.9, None)}``. They steer the search, and the winner meets them.
+        If no candidate does, a warning says so, and the nearest one wins.
+    objectives : list of str, optional
+        Metrics to raise and times to lower, all at once. The search looks for the candidates that
+        no other beats in all of them, and `refit` chooses among those. Not with `prune`.
     timeout : float, optional
         Seconds for one fit with its scoring, after which its process is killed and its candidate
         has failed. Fits then run in another process, even without `n_jobs`. The refit has no limit.
@@ -144,6 +152,11 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         much of it each row had. Rows with more of it, or with more folds, rank first.
     pruned_ : array of bool
         Which rows were pruned. Only with `prune`.
+    feasible_ : array of bool
+        Which rows finished and meet the limits. Only with `constraints`.
+    pareto_indices_ : array of int
+        The feasible rows that no other matches in every objective and beats in one, with the best
+        in the first objective first. Only with `objectives`.
     best_estimator_ : estimator
         The best candidate, fitted on all the data. Only with `refit`.
     best_score_ : float
@@ -189,6 +202,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         "max_time": [Interval(Real, 0, math.inf, closed="right"), None],
         "prune": ["boolean"],
         "resource": [str, None],
+        "constraints": [dict, None],
+        "objectives": [list, tuple, None],
         "timeout": [Interval(Real, 0, math.inf, closed="right"), None],
         "callback": [callable, None],
         "n_iter_no_change": [Interval(Integral, 1, None, closed="left"), None],
@@ -200,6 +215,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
 
     # A pickle from an earlier release may lack these.
     resource: str | None = "auto"
+    constraints: dict[str, Any] | None = None
+    objectives: Sequence[str] | None = None
     prune: bool = False
     timeout: float | None = None
     callback: Callable[[Any], object] | None = None
@@ -217,6 +234,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         max_time: float | None = None,
         prune: bool = False,
         resource: str | None = "auto",
+        constraints: dict[str, Any] | None = None,
+        objectives: Sequence[str] | None = None,
         timeout: float | None = None,
         callback: Callable[[Any], object] | None = None,
         n_iter_no_change: int | None = None,
@@ -239,6 +258,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         self.max_time = max_time
         self.prune = prune
         self.resource = resource
+        self.constraints = constraints
+        self.objectives = objectives
         self.timeout = timeout
         self.callback = callback
         self.n_iter_no_change = n_iter_no_change
@@ -289,6 +310,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             _sklearn.report_fit_failures(results, self.error_score)
             publish(self, trials)
             self._warn_if_too_few(tuning, trials)
+            self._warn_if_infeasible(trials)
             if self.refit:
                 self._refit(X, y, routed.estimator.fit, task.subtask("refit-with-best-params"))
         return self
@@ -348,6 +370,10 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         deadline = monotonic() + (self.max_time or math.inf)
         timeout = check_timeout(self.timeout)
         scorer = _sklearn.get_scorer(self)
+        goals = Goals(self)
+        if not callable(self.scoring):  # whose metrics are known only from its first result
+            several = _sklearn.get_public_scorer(self)
+            goals.check_names(several if isinstance(several, dict) else ["score"])
         method = find_method(self.method)
         space = SearchSpace(self.param_distributions)
         initial = read_initial(self.initial_params, space)
@@ -364,14 +390,14 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         if self.checkpoint is not None:
             identity = describe_search(self, space, method, splitter, (X, y), params)
             record = SearchCheckpoint(
-                self.checkpoint, identity, space, initial, seed, folds, self.refit
+                self.checkpoint, identity, space, initial, seed, folds, self.refit, goals.limits
             )
             resources.enter_context(record.journal)
             record.copy_relatives()
             seed, folds = record.seed, record.folds
 
         recorded = record.resources() if record else set()
-        resource = self._open_resource(X, y, folds, seed, recorded)
+        resource = None if goals else self._open_resource(X, y, folds, seed, recorded)
         untuned, moved, is_related = find_untuned(self.estimator, space)
         self._untuned = (untuned.params, moved) if is_related else None
 
@@ -384,6 +410,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
                 untuned=untuned if is_related and (not record or record.tries_untuned) else None,
                 n_iter=self.n_iter,
                 resource=resource,
+                goals=goals,
                 recorded=record.read(self.n_iter, resource) if record else (),
                 inheritance=record.inheritance if record else None,
             )
@@ -421,6 +448,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             fits,
             self._open_watch(total, len(folds), resource, resources),
             self._judge,
+            goals=goals,
             prune=bool(self.prune),
             record=record,
             deadline=deadline,
@@ -467,7 +495,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             bar = resources.enter_context(closing(open_bar(total or math.inf, " candidates")))
         report = None if self.callback is None else self._call_back
         whole = resource.total if resource else 0
-        return Watch(bar, self.n_iter_no_change, report, total is None, whole)
+        return Watch(bar, self.n_iter_no_change, report, total is None, Goals(self), whole)
 
     def _call_back(self, trials: list[Trial]) -> bool:
         publish_so_far(self, trials)
@@ -481,6 +509,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _judge(self, trial: Trial) -> Array:
         if names := metric_names([trial]):  # a callable scorer's are not known any sooner
             _sklearn.check_refit(self, names)
+        if callable(self.scoring) and (names or math.isfinite(trial.mean(None))):
+            Goals(self).check_names(names or ["score"])
         return trial.scores(self.refit)
 
     def _search(self, tuning: Tuning) -> list[Trial]:
@@ -504,6 +534,20 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
                 f"which is too few to tune. Give more time or more workers{advice}.",
                 stacklevel=4,
             )
+
+    def _warn_if_infeasible(self, trials: list[Trial]) -> None:
+        if not (goals := Goals(self)).limits or self.feasible_.any():
+            return
+        row = min(
+            range(len(trials)), key=lambda k: (not trials[k].may_win, goals.violation(trials[k]))
+        )
+        means = {name: f"{name} {trials[row].mean(name):.4g}" for name, _, _ in goals.limits}
+        warnings.warn(
+            f"No candidate met the constraints ({goals.describe_limits()}), so the nearest one "
+            f"counts as the best. It has {', '.join(means.values())}. Loosen the limits, widen "
+            "the ranges or try more candidates.",
+            stacklevel=4,
+        )
 
     def _refit(self, X: Any, y: Any, fit_params: dict[str, Any], task: Task) -> None:
         best = clone(self.estimator).set_params(**clone(self.best_params_, safe=False))

@@ -45,6 +45,9 @@ class CandidateSelector:
         self.visited = VisitedPoints(encoding)
         # If set, it takes positions, and each one's EI is divided by its cost.
         self.log_cost: Callable[[Array], Array] | None = None
+        # If set, it takes the features of the pending positions and of the candidates, and its
+        # result takes the place of the log of EI.
+        self.log_promise: Callable[[Array, Array], Array] | None = None
         # It may move positions into the part of the box that can be evaluated at present.
         self.confine: Callable[[Array], Array] = np.asarray
 
@@ -136,6 +139,8 @@ class CandidateSelector:
     def _global_log_ei(self, candidates: Array, incumbent: int) -> Array:
         """Return the log of each candidate's expected improvement on the incumbent result."""
         known, pending, queries = self._features(candidates)
+        if self.log_promise:
+            return self.log_promise(pending, queries)
         targets = self._training.targets() - self.acquisition.prior_mean
         self._global_model.known_noise = self._training.variances(targets)
         gain, std = self._global_model.predict_gain(known, targets, incumbent, pending, queries)
@@ -148,6 +153,8 @@ class CandidateSelector:
 
     def _local_log_ei(self, candidates: Array, near: NDArray[np.intp]) -> Array:
         known, pending, queries = self._features(candidates)
+        if self.log_promise:
+            return self.log_promise(pending, queries)
         spread = np.ptp(known[near], axis=0)
         scale = np.where(self._encoding.categorical | (spread < settings.MIN_SPREAD), 1, spread)
         targets = self._training.targets(near) - settings.LOCAL_PRIOR_MEAN

@@ -52,6 +52,15 @@ class Trial(NamedTuple):
         folds = self.folds if self.rung.n_folds == len(self.folds) else self.results
         return np.array([_steering_score(fold, refit) if fold else math.nan for fold in folds])
 
+    def mean(self, name: object) -> float:
+        """Return the mean of a time or of a metric over the folds that ran, or NaN after a failure."""
+        if name in ("fit_time", "score_time"):
+            values = [math.nan if self.has_failed else fold[str(name)] for fold in self.results]
+        else:
+            values = [_steering_score(fold, name) for fold in self.results]
+        with np.errstate(invalid="ignore"):
+            return float(np.mean(values))  # rounded as in cv_results_
+
     def seconds_per_fit(self) -> float:
         """Return the mean time of the fits that did not raise, or 0 if they all did."""
         timed = [fold for fold in self.results if fold["fit_error"] is None or "lost" in fold]

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .. import _sklearn
+from .._fitting.goals import Goals
 from .._fitting.trial import Trial, fold_results, mean_of, metric_names
 
 _SET_BY_SOME_FITS = (
@@ -18,7 +19,9 @@ _SET_BY_SOME_FITS = (
     "best_index_",
     "best_params_",
     "best_score_",
+    "feasible_",
     "feature_names_in_",
+    "pareto_indices_",
     "pruned_",
     "refit_time_",
 )
@@ -35,6 +38,7 @@ def publish(search: Any, trials: list[Trial]) -> None:
     with nullcontext() if is_whole else warnings.catch_warnings(action="ignore"):
         rows = _tabulate(search, trials)
     if rows:
+        is_whole = len(rows) == len(trials)
         results = search.cv_results_ if is_whole else _format(search, [trials[k] for k in rows])
         _select(search, trials, rows, results)
 
@@ -65,7 +69,24 @@ def _tabulate(search: Any, trials: list[Trial]) -> list[int]:
         search.pruned_ = np.array([trial.is_pruned for trial in trials])
     search._rungs = [tuple(trial.rung) for trial in trials]
     search.cv_results_ = _format(search, trials)
-    return _find_contenders(search, trials)
+    return _apply_goals(search, trials, _find_contenders(search, trials))
+
+
+def _apply_goals(search: Any, trials: list[Trial], rows: list[int]) -> list[int]:
+    """Set `feasible_` and `pareto_indices_`, and return the rows among which `refit` chooses."""
+    goals = Goals(search)
+    search._goals = goals.describe_limits(), goals.objectives  # plain, for the pickle's sake
+    if not goals:
+        return rows
+    is_feasible = np.array([each.may_win and not goals.violation(each) for each in trials])
+    if search.constraints:
+        search.feasible_ = is_feasible
+    rows = goals.nearest_to_limits(trials, rows)
+    if goals.objectives:
+        rows = goals.front(trials, rows)
+        defined = [row for row in rows if not np.isnan(goals.gains(trials[row])).any()]
+        search.pareto_indices_ = np.array([row for row in defined if is_feasible[row]], int)
+    return sorted(rows)
 
 
 def _without_repeats(trials: list[Trial]) -> list[Trial]:

@@ -62,9 +62,12 @@ class SearchCheckpoint:
         seed: int,
         folds: Folds,
         refit: object,
+        limits: list[tuple[str, int, float]],
     ) -> None:
         self._space, self._initial = space, initial
         self._metric = refit if isinstance(refit, str) else None  # that steers; None is the first
+        # A candidate that was pruned under some limits may win under others.
+        self._pruner = [self._metric, *map(list, limits)] if limits else self._metric
         names = sorted({name for branch in space.branches for name in branch})
         path, others = _find_files(path, identity)
         relatives = [each for each in find_relatives(others, identity) if each.names == names]
@@ -111,7 +114,7 @@ class SearchCheckpoint:
             rung = Rung(*amounts) if name else resource.top if resource else None
             if name and not (resource and name == resource.name and rung in resource.rungs):
                 continue
-            is_pruned = stored.get("pruned_by", False) == self._metric
+            is_pruned = stored.get("pruned_by", False) == self._pruner
             if is_own := stored["ranges"] == self._ranges:
                 candidate, is_inside = self._decode(stored), True
             elif len(entries) - len(inside) < (n_iter or math.inf):
@@ -140,7 +143,7 @@ class SearchCheckpoint:
         if resource and trial.rung != resource.top:
             entry["resource"] = [resource.name, *trial.rung]
         if trial.is_pruned:
-            entry["pruned_by"] = self._metric
+            entry["pruned_by"] = self._pruner
         self.journal.append(json.dumps(entry).encode())
 
     def name_fit(self, fit: Request) -> bytes:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.request import Request, Status
 from ..._core.types import Array
+from .._fitting.goals import Goals
 from .._fitting.trial import FoldResult, Trial, check_metrics, mean_of
 from .._space.space import Candidate
 from .attempt import Attempt
@@ -37,13 +38,14 @@ class Tuning:
         watch: Watch,
         judge: Callable[[Trial], Array],
         *,
+        goals: Goals,
         prune: bool,
         record: SearchCheckpoint | None,
         deadline: float,
     ) -> None:
         self._proposer, self._window, self._fits, self._watch = proposer, window, fits, watch
         self._judge, self._prune, self._record, self._deadline = judge, prune, record, deadline
-        self.resource = proposer.resource
+        self.resource, self._goals = proposer.resource, goals
         self._cutoff = deadline + _GRACE * (deadline - monotonic()) if self.resource else math.inf
         self._open: list[Attempt] = []  # one that has ended stays until it is its turn to be a row
         self._first_folds: dict[Candidate, Trial] = {}  # by the last rung's candidate that needs it
@@ -211,7 +213,7 @@ class Tuning:
                     self._first_folds[replace(request.key, rung=self.resource.top)] = trial
             elif trial.is_pruned and self._model:
                 estimate = self._model.estimate_pruned(scores)
-            elif self._prune and np.isfinite(scores).all():
+            elif self._prune and np.isfinite(scores).all() and not self._goals.violation(trial):
                 self._model = FoldModel([*(self._model.references if self._model else ()), scores])
             self._proposer.tell(request, trial, *estimate)
             self._n_told += 1

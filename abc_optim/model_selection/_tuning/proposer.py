@@ -24,12 +24,14 @@ from ..._run.engine import Engine
 from ..._run.replay import Replay
 from ..._solvers.screening.settings import FEW_RESULTS
 from ..._space.space import Space
+from .._fitting.goals import Goals
 from .._fitting.resource import Resource
 from .._fitting.trial import Trial
 from .._space.space import Candidate, SearchSpace
 from .cost import CostModel
 from .inheritance import Inheritance
 from .ladder import Ladder, RungSpace
+from .trade_offs import TradeOffs
 
 _N_CHEAP_POINTS = 4  # in the first design, if time is the budget; chosen with cost.py's constants
 _N_REDRAWS = 200  # random tries for a new candidate, before the grid is walked to find one
@@ -118,6 +120,7 @@ class Proposer(BaseProposer):
         untuned: Candidate | None,
         n_iter: int | None,
         resource: Resource | None,
+        goals: Goals | None = None,
         recorded: Iterable[Entry] = (),
         inheritance: Inheritance | None = None,
     ) -> None:
@@ -136,7 +139,7 @@ class Proposer(BaseProposer):
         inherited, outside = inheritance or Inheritance([], {})
         # A result from outside the space counts as one at the nearest position inside.
         guides = [(at, outside[each]) for each in outside if (at := space.locate(each)) is not None]
-        guides = [] if rungs else guides  # scores from different rungs cannot be compared
+        guides = [] if rungs or goals else guides  # their one score is not enough to judge by
         design = design[: max(len(design) - len(inherited) - len(guides), 1)]
         design = rungs.on_rung(np.pad(design, [(0, 0), (0, 1)])) if rungs else design
         problem = Problem(Space(layout.box))
@@ -147,6 +150,8 @@ class Proposer(BaseProposer):
             tracker.adopt(position, -score, 0, None)
         assert selector is not None
         self._selector, selector.log_cost = selector, self._cost.log_cost if self._cost else None
+        self._trade_offs = TradeOffs(goals, layout, rng) if goals else None
+        selector.log_promise = self._trade_offs.log_promise if self._trade_offs else None
 
         listed = list(dict.fromkeys([*initial, untuned] if untuned else initial))
         self._cache = _CandidateCache(layout, rng)
@@ -197,7 +202,11 @@ class Proposer(BaseProposer):
         if self._ladder:
             score = self._ladder.learn(request.key, score, seconds, len(trial.results))
             point = self._layout.locate(request.key)  # the colony's own points are on no rung
-        self.engine.tell(request, Outcome(point, -score, outputs={"stderr": standard_error}))
+        value, violation = -score, 0.0
+        if self._trade_offs:
+            value, violation = self._trade_offs.add(point, trial, score)
+        outputs = {"stderr": standard_error}
+        self.engine.tell(request, Outcome(point, value, violation, outputs=outputs))
         if point is not None:
             self._n_sources_missing -= 1
             if self._cost and seconds:
