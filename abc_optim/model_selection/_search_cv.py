@@ -211,6 +211,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         "random_state": ["random_state", np.random.Generator],
     }
 
+    _nearest: int | None  # the row that comes nearest to the limits of `constraints`
     _job: ClassVar[type[CrossValidation]] = CrossValidation  # ABCFeatureSelector has its own
 
     # A pickle from an earlier release may lack these.
@@ -342,6 +343,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         metrics = list_metrics(self)
         steering = self.refit if self.refit in metrics else metrics[0]
         best = getattr(self, "best_index_", None) if metric in (None, steering) else None
+        if best is None and not getattr(self, "feasible_", np.True_).any():
+            best = self._nearest
         summary = summarize(Results(self, metric or steering), best)
         print(summary)
         return summary
@@ -538,10 +541,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _warn_if_infeasible(self, trials: list[Trial]) -> None:
         if not (goals := Goals(self)).limits or self.feasible_.any():
             return
-        row = min(
-            range(len(trials)), key=lambda k: (not trials[k].may_win, goals.violation(trials[k]))
-        )
-        means = {name: f"{name} {trials[row].mean(name):.4g}" for name, _, _ in goals.limits}
+        nearest = trials[self._nearest or 0]
+        means = {name: f"{name} {nearest.mean(name):.4g}" for name, _, _ in goals.limits}
         warnings.warn(
             f"No candidate met the constraints ({goals.describe_limits()}), so the nearest one "
             f"counts as the best. It has {', '.join(means.values())}. Loosen the limits, widen "

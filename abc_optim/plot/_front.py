@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from .._core.checks import check_count
 from .._core.types import Array
+from ..model_selection._results.results import Results, list_metrics
 from ._axes import BEST_MARKER, as_label, axes_or_new
 
 
@@ -22,15 +23,16 @@ def front(
 
     Parameters
     ----------
-    result : OptimizeResult
-        From `abc_optim.abc_pareto`, or from an `abc_optim.ABCOptimizer` with `n_objectives`.
+    result : OptimizeResult or ABCSearchCV
+        From `abc_optim.abc_pareto`, or from an `abc_optim.ABCOptimizer` with `n_objectives`; or a
+        fitted search with `objectives`.
     ax : matplotlib.axes.Axes, optional
         Where to draw. The default is a new figure, which is in 3D for three objectives. On flat
         axes, the third is a colour.
     names : list of str, optional
         A name for each objective.
     chosen : int, optional
-        A row of the result to mark.
+        A row of the result to mark, or a place in `pareto_indices_`. A search marks its winner.
 
     Returns
     -------
@@ -43,10 +45,15 @@ def front(
     >>> ax = plot.front(result, names=["cost", "risk"], chosen=10)
     """
     values = np.asarray(getattr(result, "fun", None))
-    if values.ndim != 2:
+    if hasattr(result, "pareto_indices_"):
+        found = Results(result, list_metrics(result)[0])
+        values, names = found.tabulate_objectives()[found.front], names or found.objectives
+        if chosen is None and getattr(result, "best_index_", None) in found.front:
+            chosen = found.front.index(result.best_index_)
+    if values.ndim != 2 or values.shape[1] < 2:
         raise TypeError(
-            f"front draws a result of abc_pareto; this {type(result).__name__} has no table of "
-            "objectives. For one objective use convergence."
+            "front draws a result of abc_pareto, or a fitted search with several objectives; this "
+            f"{type(result).__name__} has no table of them. For one objective use convergence."
         )
     if not len(values):
         raise ValueError("There is nothing to draw: the run found no defined, feasible point.")

@@ -21,6 +21,8 @@ _MAX_LABEL = 24  # characters
 _LOG_SCALE_RATIO = 10  # a range whose ends differ by more than this factor may get a log scale
 _ZOOM = 3  # a score is shown if its gap to the best is at most this many times the median gap
 _ESTIMATE_SIZE = 5  # of the dot for a pruned candidate
+_ESTIMATE_STYLE = {"s": _ESTIMATE_SIZE, "color": "grey", "linewidths": 0}
+_MISS_STYLE: dict[str, Any] = {"s": 45, "marker": "s", "facecolors": "none", "edgecolors": "grey"}
 
 
 def search_progress(
@@ -29,7 +31,8 @@ def search_progress(
     """Draw a search's best score against the number of candidates, over every candidate's score.
 
     Failed candidates are crosses on the x axis. Those that were pruned, or had less of the resource
-    than the best one, are small dots at their estimates.
+    than the best one, are small dots at their estimates. A square surrounds each that misses the
+    search's `constraints`, and the line ignores it.
 
     Parameters
     ----------
@@ -56,9 +59,10 @@ def search_progress(
     sizes = np.where(results.is_pruned | results.is_smaller, _ESTIMATE_SIZE, 16)
     ax.scatter(candidates, scores, sizes, color=line.get_color(), alpha=0.4, linewidths=0)
     _mark_failures(ax, candidates[np.isnan(scores)], line.get_color())
+    _mark_misses(ax, candidates, scores, results.misses_limits)
     ax.set(xlabel="candidates", ylabel=as_label(f"mean test {metric}"))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _label_estimates(ax, results)
+    _add_legend(ax, results)
     if "label" in style:
         ax.legend()
     return ax
@@ -95,9 +99,11 @@ def search_parameters(
     known = sorted({name for setting in results.settings for name in setting})
     names = choose_names(params, known, "search")
     panels, floor = panels_or_new(ax, len(names)), _find_floor(results.scores)
+    if results.limits:  # the winner may then lie far below the highest score
+        floor = np.fmin(floor, np.fmax.reduce(results.means))
     for panel, name in zip(panels, names, strict=True):
         dots = _draw_parameter(panel, results, name, floor)
-    _label_estimates(panels[0], results)
+    _add_legend(panels[0], results)
     figure = panels[-1].figure
     beside = [panel for panel in panels if panel.figure is figure]
     ticks = MaxNLocator(5, integer=True)
@@ -153,6 +159,7 @@ def _draw_parameter(ax: Axes, results: Results, name: str, floor: float) -> Path
             x[is_low], [0.02] * is_low.sum(), sizes[is_low], rows[is_low] + 1, **colours, **on_axis
         )
     _mark_failures(ax, x[np.isnan(y)], "crimson")
+    _mark_misses(ax, x, y, results.misses_limits[rows])
     if not np.isnan(results.means).all():
         is_best = rows == np.nanargmax(results.means)
         ax.plot(x[is_best], y[is_best], **BEST_MARKER)
@@ -165,13 +172,22 @@ def _draw_parameter(ax: Axes, results: Results, name: str, floor: float) -> Path
     return dots
 
 
-def _label_estimates(ax: Axes, results: Results) -> None:
-    """Say in a legend that the small dots were not measured, if there are any."""
-    label = f"{results.estimated}: an estimate"
-    if results.estimated:
-        if label not in ax.get_legend_handles_labels()[1]:  # several searches may share the axes
-            ax.scatter([], [], _ESTIMATE_SIZE, color="grey", linewidths=0, label=label)
-        ax.legend(fontsize="small")
+def _add_legend(ax: Axes, results: Results) -> None:
+    """Explain the small dots and the squares, if there are any."""
+    kinds: list[tuple[object, str, dict[str, Any]]] = [
+        (results.estimated, f"{results.estimated}: an estimate", _ESTIMATE_STYLE),
+        (results.misses_limits.any(), "misses the constraints", _MISS_STYLE),
+    ]
+    for exists, label, style in kinds:
+        if exists:
+            if label not in ax.get_legend_handles_labels()[1]:  # searches may share the axes
+                ax.scatter([], [], label=label, **style)
+            ax.legend(fontsize="small")
+
+
+def _mark_misses(ax: Axes, x: Array, y: Array, misses_limits: NDArray[np.bool_]) -> None:
+    if misses_limits.any():
+        ax.scatter(x[misses_limits], y[misses_limits], **_MISS_STYLE)
 
 
 def _find_floor(scores: Array) -> float:

@@ -10,9 +10,7 @@ import numpy as np
 from ..._core.checks import suggest
 from ..._core.types import Array
 from ..._space.values import is_number
-from .trial import Trial
-
-TIMES = "fit_time", "score_time"  # less of these is better, and more of a metric
+from .trial import TIMES, Trial
 
 
 class Goals:

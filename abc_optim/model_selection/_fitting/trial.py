@@ -15,6 +15,8 @@ from .._space.space import Candidate, Rung
 # that have the error_score for want of a result. `lost` is present if the fit hung or crashed.
 FoldResult: TypeAlias = dict[str, Any]
 
+TIMES = "fit_time", "score_time"
+
 
 class Trial(NamedTuple):
     """A candidate with its result on each fold."""
@@ -53,8 +55,8 @@ class Trial(NamedTuple):
         return np.array([_steering_score(fold, refit) if fold else math.nan for fold in folds])
 
     def mean(self, name: object) -> float:
-        """Return the mean of a time or of a metric over the folds that ran, or NaN after a failure."""
-        if name in ("fit_time", "score_time"):
+        """Return a time's or a metric's mean over the folds that ran, or NaN after a failure."""
+        if name in TIMES:
             values = [math.nan if self.has_failed else fold[str(name)] for fold in self.results]
         else:
             values = [_steering_score(fold, name) for fold in self.results]
@@ -123,7 +125,7 @@ def _with_stand_ins(trial: Trial) -> list[FoldResult]:
         return ran
     if not trial.is_pruned:
         return ran * len(trial.folds)
-    times = {key: fmean(fold[key] for fold in ran) for key in ("fit_time", "score_time")}
+    times = {key: fmean(fold[key] for fold in ran) for key in TIMES}
     stand_in = ran[0] | times | {key: math.nan for key in ran[0] if key.endswith("_scores")}
     return [fold or stand_in for fold in trial.folds]
 

@@ -76,7 +76,7 @@ def _apply_goals(search: Any, trials: list[Trial], rows: list[int]) -> list[int]
     """Set `feasible_` and `pareto_indices_`, and return the rows among which `refit` chooses."""
     goals = Goals(search)
     search._goals = goals.describe_limits(), goals.objectives  # plain, for the pickle's sake
-    if not goals:
+    if not (goals or search.constraints):
         return rows
     is_feasible = np.array([each.may_win and not goals.violation(each) for each in trials])
     if search.constraints:
@@ -86,6 +86,7 @@ def _apply_goals(search: Any, trials: list[Trial], rows: list[int]) -> list[int]
         rows = goals.front(trials, rows)
         defined = [row for row in rows if not np.isnan(goals.gains(trials[row])).any()]
         search.pareto_indices_ = np.array([row for row in defined if is_feasible[row]], int)
+    search._nearest = rows[0] if rows else None  # to the limits
     return sorted(rows)
 
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._core.checks import suggest
 from ..._core.types import Array
 from ..._space.values import identity, is_number
+from .._fitting.trial import TIMES
 from .._space.space import Rung, SearchSpace
 
 _PREFIX = "mean_test_"
@@ -33,6 +34,8 @@ class Results:
 
     In a search with a resource, only the candidates on the winner's rung count as finished. Those
     that had less are marked in `is_smaller`, and they too have estimates in `scores`.
+
+    If any candidate meets a search's constraints, those that do not are NaN in `means` alone.
     """
 
     def __init__(self, search: Any, metric: str | None) -> None:
@@ -70,6 +73,20 @@ class Results:
             self.scores[self.is_pruned] = [
                 _estimate_mean(row, finished) for row in folds[self.is_pruned]
             ]
+        self.limits, self.objectives = getattr(search, "_goals", ("", []))
+        self.front: list[int] = list(getattr(search, "pareto_indices_", ()))
+        is_feasible = getattr(search, "feasible_", np.ones(len(self.means), bool))
+        self.n_feasible, self.misses_limits = (
+            is_feasible.sum(),
+            ~is_feasible & ~np.isnan(self.means),
+        )
+        if not np.isnan(self.means[is_feasible]).all():
+            self.means[~is_feasible] = np.nan
+
+    def tabulate_objectives(self) -> Array:
+        """Return a row of mean objectives for each candidate."""
+        keys = (_PREFIX + name if name not in TIMES else f"mean_{name}" for name in self.objectives)
+        return np.transpose([self._columns[key] for key in keys])
 
     @property
     def estimated(self) -> str:

@@ -56,14 +56,17 @@ def summarize(results: Results, best: int | None = None) -> Summary:
         if importances.get(name, 0) > _NEGLIGIBLE and (edge := _find_edge(branch.get(name), value))
     }
     is_best = results.means[best] == np.nanmax(results.means)  # a callable refit may pick another
-    better, ties = _compare(results.by_fold(), best)
+    rivals = _compare(results.by_fold(), best)
+    better, ties = ([row for row in rows if not np.isnan(results.means[row])] for rows in rivals)
     parts = [
         _describe_best(results, best, is_best),
+        _describe_limits(results),
         _describe_gain(results, best),
         _tabulate_parameters(setting, importances, edges, is_best),
         _WIDEN * bool(edges),
         qualify_importances(results, importances),
         _describe_rivals(results, better, ties),
+        _tabulate_front(results, best),
     ]
     return Summary(importances, list(edges), ties, "\n\n".join(filter(None, parts)))
 
@@ -116,6 +119,7 @@ def _describe_best(results: Results, best: int, is_best: bool) -> str:
     counts = {"pruned": results.is_pruned.sum(), "failed": has_failed.sum()}
     losses = ", ".join(f"{count} {fate}" for fate, count in counts.items() if count)
     title = "Best of" if is_best else "Chosen by refit from"
+    title = title if results.n_feasible else "Nearest to the limits, of"
     folds = results.by_fold()[best]
     basis = f", from {folds.min():.5g} to {folds.max():.5g} by fold"
     if results.resource:
@@ -125,6 +129,27 @@ def _describe_best(results: Results, best: int, is_best: bool) -> str:
         f"row {best}\n"
         f"Mean test {results.metric} {folds.mean():.5g}{basis}"
     )
+
+
+def _describe_limits(results: Results) -> str:
+    if not results.n_feasible:
+        return f"No candidate met the constraints: {results.limits}."
+    count = _count(results.n_feasible, "candidate")
+    return f"{count} met the constraints: {results.limits}." if results.limits else ""
+
+
+def _tabulate_front(results: Results, best: int) -> str:
+    if not results.front:
+        return ""
+    table, width = results.tabulate_objectives(), max(10, *map(len, results.objectives))
+    lines = [
+        f"The front has {_count(len(results.front), 'candidate')}:",
+        "   row" + "".join(f"  {name:>{width}}" for name in results.objectives),
+    ]
+    for row in results.front:
+        cells = "".join(f"  {mean:{width}.4g}" for mean in table[row])
+        lines.append(f"  {row:4}{cells}{'  <- described above' * bool(row == best)}")
+    return "\n".join(lines)
 
 
 def _describe_rung(results: Results, row: int) -> str:
@@ -149,6 +174,8 @@ def _describe_gain(results: Results, best: int) -> str:
         gain = f"Tuning gained nothing over {title}."
     elif np.isnan(score):
         gain = f"There is no score for {title} (row {row})."
+    elif results.misses_limits[row]:
+        gain = f"With {title} (row {row}), it scores {score:.5g} and misses the constraints."
     elif results.is_smaller[row]:
         peers = [each == results.rungs[row] for each in results.rungs]
         gain = (
@@ -176,7 +203,8 @@ def _tabulate_parameters(
 
 def _describe_rivals(results: Results, better: list[int], ties: list[int]) -> str:
     if np.isfinite(results.means).sum() == 1:
-        return "No other candidate " + ("got so far." if results.resource else "finished.")
+        fate = "got so far" if results.resource else "finished"
+        return f"No other candidate {'met the constraints' if results.limits else fate}."
     if results.by_fold().shape[1] == 1:
         return "One fold cannot tell whether the other candidates really differ from it."
     lines = _list_rows(results, "The folds put it below", better)

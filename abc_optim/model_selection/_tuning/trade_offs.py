@@ -24,11 +24,9 @@ from .._fitting.trial import Trial
 _N_RAYS, _N_STEPS = 32, 7
 
 # These were chosen on the development tasks of benchmarks/tuning_goals.py.
-_REACH = 0.02, 1.0  # of the steps along a ray beyond the front, in the front's extent
+_REACH = 0.1, 1.5  # of the steps along a ray beyond the front, in the front's extent
 _BEHIND = 0.1  # the rays start so far behind the front's worst values
 _NEAR = 0.5  # the quantile of the distances from a model's centre, beyond which they fade
-_PRIOR = 0.0  # in standard deviations; an unexplored region is expected to be so far below average
-_STD = 1.0
 
 
 class _Metric(GaussianProcess):
@@ -40,10 +38,9 @@ class _Metric(GaussianProcess):
     def learn(self, known: Array, values: Array, centre: float) -> None:
         distances = np.abs(values - centre)
         self._centre, self._known, self._shift, self._spread = centre, known, 0.0, 1.0
-        self._unit = np.quantile(distances[distances > 0], _NEAR) if distances.any() else 1.0
+        self.unit = np.quantile(distances[distances > 0], _NEAR) if distances.any() else 1.0
         compressed = self._compress(values)
-        self._spread = compressed.std() or 1.0
-        self._shift = compressed.mean() - _PRIOR * self._spread
+        self._shift, self._spread = compressed.mean(), compressed.std() or 1.0
         self._targets = self._compress(values)
         self.tune(known, self._targets)
 
@@ -51,8 +48,8 @@ class _Metric(GaussianProcess):
         """Prepare `log_chance` for the queries, and return the values expected of `pending`."""
         mean, std = self.predict(self._known, self._targets, pending, queries)
         expected, self._mean = np.split(mean, [len(pending)])
-        self._std = _STD * std[len(pending) :]
-        values: Array = self._centre + self._unit * np.sinh(self._shift + self._spread * expected)
+        self._std = std[len(pending) :]
+        values: Array = self._centre + self.unit * np.sinh(self._shift + self._spread * expected)
         return values
 
     def log_chance(self, levels: Array) -> Array:
@@ -61,7 +58,7 @@ class _Metric(GaussianProcess):
         return chances
 
     def _compress(self, values: Array) -> Array:
-        return (np.arcsinh((values - self._centre) / self._unit) - self._shift) / self._spread
+        return (np.arcsinh((values - self._centre) / self.unit) - self._shift) / self._spread
 
 
 class TradeOffs:
@@ -127,10 +124,10 @@ class TradeOffs:
         self._is_learnt = True
 
     def _beyond(self, gains: Array) -> tuple[Array, Array]:
-        """Return points that none of these results dominates, and the volume that each stands for."""
+        """Return points that none of these dominates, and the volume that each stands for."""
         front, count = gains[count_layers(gains) == 0], self._n_gains
         # A front of one point has no extent, so the distance of typical results stands in.
-        extent = np.maximum(np.ptp(front, axis=0), [each._unit for each in self._models[:count]])
+        extent = np.maximum(np.ptp(front, axis=0), [each.unit for each in self._models[:count]])
         origin = front.max(axis=0) - (1 + _BEHIND) * extent
         rays = np.abs(self._rng.normal(size=(_N_RAYS if count > 1 else 1, 1, count)))
         rays /= np.linalg.norm(rays, axis=2, keepdims=True)
