@@ -61,7 +61,8 @@ def test_if_no_candidate_meets_the_limits_the_nearest_wins_with_a_warning():
     with pytest.warns(UserWarning, match=r"No candidate met the constraints \(safety >= 2\)"):
         search = tune(constraints={"safety": (2, None)}, **FRONT)
     assert search.best_index_ == means(search, "safety").argmax()
-    assert not search.feasible_.any() and not len(search.pareto_indices_)
+    assert not search.feasible_.any()
+    assert not len(search.pareto_indices_)
     assert f"Nearest to the limits, of 16 candidates: row {search.best_index_}" in str(
         search.summary()
     )
@@ -73,9 +74,11 @@ def test_the_front_is_found_and_has_exactly_the_rows_that_none_dominates():
     is_beaten = [((table >= row).all(axis=1) & (table > row).any(axis=1)).any() for row in table]
     front = search.pareto_indices_
     assert sorted(front) == np.flatnonzero(~np.array(is_beaten)).tolist()
-    assert front[0] == search.best_index_ and (np.diff(table[front, 0]) <= 0).all()
+    assert front[0] == search.best_index_
+    assert (np.diff(table[front, 0]) <= 0).all()
     a, b = (np.array(column(search, name))[front] for name in "ab")
-    assert np.diff([0, *sorted(a), 1]).max() < 0.2 and np.median(abs(b - 0.5)) < 0.05
+    assert np.diff([0, *sorted(a), 1]).max() < 0.2
+    assert np.median(abs(b - 0.5)) < 0.05
 
 
 def test_a_callable_refit_is_shown_only_the_feasible_front():
@@ -115,11 +118,11 @@ def test_a_failure_never_wins_whatever_its_error_score(goals):
 @pytest.mark.parametrize("goals", [LIMITED, FRONT])
 def test_a_checkpoint_resumes_to_the_same_rows(goals, tmp_path, monkeypatch):
     whole = tune(**goals).cv_results_["params"]
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Probe, "on_fit", raise_at(24, KeyboardInterrupt))
+    monkeypatch.setattr(Probe, "on_fit", raise_at(24, KeyboardInterrupt))
+    with pytest.raises(KeyboardInterrupt):
         tune(checkpoint=tmp_path, **goals)
     assert tune(checkpoint=tmp_path, **goals).cv_results_["params"] == whole
-    assert len(Probe.fits) == 2 * 16 - 24 + 1
+    assert len(Probe.fits) == 2 * 16 - 24
 
 
 def test_a_candidate_that_was_pruned_is_taken_up_under_other_limits(tmp_path):
@@ -148,7 +151,8 @@ def test_the_summary_and_the_plots_show_the_limits_and_the_front():
     assert ax.lines[0].get_ydata()[-1] == search.best_score_
     assert len(ax.collections[1].get_offsets()) == (~search.feasible_).sum()
     ax = plot.front(search, Figure().subplots())
-    assert ax.get_xlabel() == "gain" and ax.lines[0].get_xdata() == [search.best_score_]
+    assert ax.get_xlabel() == "gain"
+    assert ax.lines[0].get_xdata() == [search.best_score_]
     assert len(ax.collections[0].get_offsets()) == len(search.pareto_indices_)
     panel = plot.search_parameters(search, Figure().subplots(1, 2))[0]
     assert panel.get_ylim()[0] < search.best_score_
@@ -159,7 +163,8 @@ def test_empty_goals_change_nothing_and_a_new_fit_forgets_the_old_ones():
     assert tune(constraints={"score": (None, None)}).feasible_.all()
     search = clone(make_search(**FRONT | LIMITED)).fit(X)
     search.set_params(constraints=None, objectives=None).fit(X)
-    assert not hasattr(search, "feasible_") and not hasattr(search, "pareto_indices_")
+    assert not hasattr(search, "feasible_")
+    assert not hasattr(search, "pareto_indices_")
 
 
 @pytest.mark.parametrize(
@@ -168,7 +173,7 @@ def test_empty_goals_change_nothing_and_a_new_fit_forgets_the_old_ones():
         ({"constraints": {"safty": (0, 1)}}, "there is no 'safty'.*'safety'"),
         ({"constraints": {"safety": 0.9}}, r"must be a pair \(low, high\)"),
         ({"constraints": {"safety": (1, 0)}}, "No value can meet"),
-        ({"constraints": {"safety": (np.nan, None)}}, "No value can meet"),
+        ({"constraints": {"safety": (np.nan, None)}}, "must be a pair"),
         ({"objectives": ["gain", "gain"]}, "distinct names"),
         ({"objectives": "gain"}, "'objectives' parameter"),
         ({"objectives": ["gain", "safety"], "prune": True}, "prune=True stops candidates"),

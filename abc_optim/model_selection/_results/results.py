@@ -73,11 +73,12 @@ class Results:
             self.scores[self.is_pruned] = [
                 _estimate_mean(row, finished) for row in folds[self.is_pruned]
             ]
-        self.limits, self.objectives = getattr(search, "_goals", ("", []))
+        goals: tuple[str, list[str]] = getattr(search, "_goals", ("", []))
+        self.limits, self.objectives = goals
         self.front: list[int] = list(getattr(search, "pareto_indices_", ()))
         is_feasible = getattr(search, "feasible_", np.ones(len(self.means), bool))
         self.n_feasible, self.misses_limits = (
-            is_feasible.sum(),
+            int(is_feasible.sum()),
             ~is_feasible & ~np.isnan(self.means),
         )
         if not np.isnan(self.means[is_feasible]).all():
