@@ -24,9 +24,13 @@ from .._fitting.trial import Trial
 _N_RAYS, _N_STEPS = 32, 7
 
 # These were chosen on the development tasks of benchmarks/tuning_goals.py.
-_REACH = 0.1, 1.5  # of the steps along a ray beyond the front, in the front's extent
+_REACH = 0.03, 1.0  # of the steps along a ray beyond the front, in the front's extent
+_N_CROWDED = 2  # the best results but one, whose spread says how far a metric can still rise
+_OVER_CEILING = 1e-6  # the weight of a point beyond that
 _BEHIND = 0.1  # the rays start so far behind the front's worst values
-_NEAR = 0.5  # the quantile of the distances from a model's centre, beyond which they fade
+# The quantile of the distances from a model's centre beyond which they fade, for one objective and
+# for a front, all of which matters.
+_NEAR = 0.5, 0.9
 
 
 class _Metric(GaussianProcess):
@@ -35,10 +39,10 @@ class _Metric(GaussianProcess):
     Far values are compressed by asinh, or a few useless candidates would set its scale.
     """
 
-    def learn(self, known: Array, values: Array, centre: float) -> None:
+    def learn(self, known: Array, values: Array, centre: float, near: float) -> None:
         distances = np.abs(values - centre)
         self._centre, self._known, self._shift, self._spread = centre, known, 0.0, 1.0
-        self.unit = np.quantile(distances[distances > 0], _NEAR) if distances.any() else 1.0
+        self.unit = np.quantile(distances[distances > 0], near) if distances.any() else 1.0
         compressed = self._compress(values)
         self._shift, self._spread = compressed.mean(), compressed.std() or 1.0
         self._targets = self._compress(values)
@@ -119,8 +123,13 @@ class TradeOffs:
         rows = np.union1d(order[:N_BEST], np.arange(len(table))[-N_LATEST:])
         leaders = feasible if len(feasible := self._feasible(self._table)) else gains
         centres = np.append(leaders.max(axis=0), np.zeros(margins.shape[1]))
+        if self._n_gains > 1:
+            # How far a result lies behind the whole front is of no interest, and is often a cliff.
+            front = leaders[count_layers(leaders) == 0]
+            floor = np.minimum(front.min(axis=0), np.median(gains, axis=0))
+            table = np.hstack([gains.clip(min=floor), margins])
         for model, values, centre in zip(self._models, table[rows].T, centres, strict=True):
-            model.learn(self._known[rows], values, centre)
+            model.learn(self._known[rows], values, centre, _NEAR[self._n_gains > 1])
         self._is_learnt = True
 
     def _beyond(self, gains: Array) -> tuple[Array, Array]:
@@ -135,4 +144,9 @@ class TradeOffs:
         steps = np.geomspace(*_REACH, _N_STEPS)
         radii = reached + steps
         points = origin + extent * radii[:, :, np.newaxis] * rays
-        return points.reshape(-1, count), (radii ** (count - 1) * steps).ravel()
+        volumes = radii ** (count - 1) * steps
+        if count > 1:
+            # A metric such as recall has a ceiling, which shows in how its best values crowd.
+            best, next_best = -np.sort(-gains, axis=0)[[0, min(_N_CROWDED, len(gains) - 1)]]
+            volumes[(points > 2 * best - next_best).any(axis=2)] *= _OVER_CEILING
+        return points.reshape(-1, count), volumes.ravel()
