@@ -32,6 +32,8 @@ _OPTIMISM = 4  # a restart may still gain so many times the recent spread of its
 _LEADING_SHARE, _SHARE = 1, 0.6  # while the wide search holds the best point, and otherwise
 _CONFIRMED_SHARE = 0.3  # once restarts agree on a best value that another strategy found
 _NEAR_LEADING_SHARE, _NEAR_SHARE = 0.5, 0.04
+# Chosen, not fitted: about where the budgets end for which a surrogate is meant.
+_AFTER_SURROGATE = 50  # proposals for each variable
 # Chosen, not fitted: their sizes double, so this many restarts fill 512 workers in 10 variables.
 _MOST_AT_ONCE = 4
 
@@ -82,6 +84,11 @@ class _CMARestart(Restart):
 class IPOP(RestartStrategy):
     """The wide CMA-ES: it searches the whole box, with twice the population on each restart."""
 
+    def is_ready(self) -> bool:
+        """A surrogate says that the budget is small, and a wide search pays only late."""
+        n_wanted = _AFTER_SURROGATE * self.context.box.dim * self.context.has_surrogate
+        return self.minima.best.n_offers >= n_wanted
+
     def share(self) -> float:
         if not self.holds_best and self.minima.confirmations()[0] > 1:
             return _CONFIRMED_SHARE
@@ -116,6 +123,9 @@ class IPOP(RestartStrategy):
 
 class LocalCMA(IPOP):
     """A small CMA-ES about the best point, at a scale that is drawn for each restart."""
+
+    def is_ready(self) -> bool:
+        return True
 
     def share(self) -> float:
         return _NEAR_LEADING_SHARE if self.holds_best else _NEAR_SHARE

@@ -15,6 +15,7 @@ from .._solvers.local.local_search import LocalSearch, natural_scales
 from .cma_restarts import IPOP
 from .orders import Annealing
 from .scheduler import Incumbent, Restart
+from .screened import ScreenedStrategy
 from .strategy import Context, RestartStrategy
 
 # Fitted on BBOB, NIST and benchmarks/everyday.py.
@@ -142,6 +143,8 @@ class Multistart(Descents):
         self._hop_deviation = _FIRST_HOP
 
     def is_urgent(self) -> bool:
+        if (screened := self.context.find(ScreenedStrategy)) and screened.holds_best:
+            return False  # Refinement descends from its point
         has_head_start = self.n_proposals < _HEAD_START * self.context.box.dim
         has_head_start &= not self.context.hops  # which then opens the search
         return not self.n_finished and has_head_start and not self.stats.has_kinks()

@@ -8,8 +8,10 @@ from .._core.request import Outcome
 from .._core.types import Array
 from .._problem.problem import Problem
 from .._solvers.colony.colony import Colony
+from .._solvers.screening.screened_colony import ScreenedColony
 from .minima import KnownMinima
 from .scheduler import Restart, Scheduler
+from .screened import ScreenedStrategy
 from .strategy import Context, RestartStrategy
 from .table import choose_rows
 
@@ -48,10 +50,15 @@ class Portfolio(Scheduler):
     right after the urgent ones. The line ends at the first strategy that may start another.
     """
 
-    def __init__(self, colony: Colony, families: Collection[str], problem: Problem | None) -> None:
+    def __init__(
+        self, colony: Colony | ScreenedColony, families: Collection[str], problem: Problem | None
+    ) -> None:
         sources = colony.sources
         dim = sources.dim
-        super().__init__(colony, dim, cycle_length=min(_CYCLE * dim, _LONGEST_CYCLE))
+        self.has_surrogate = isinstance(colony, ScreenedColony)
+        # A budget of a hundred evaluations needs short turns.
+        cycle_length = sources.count if self.has_surrogate else min(_CYCLE * dim, _LONGEST_CYCLE)
+        super().__init__(colony, dim, cycle_length)
         self._minima = KnownMinima(self.best, sources.box)
         self._context = context = Context(
             sources.box,
@@ -60,6 +67,7 @@ class Portfolio(Scheduler):
             sources.count,
             self.colony_restart,
             problem=problem,
+            has_surrogate=self.has_surrogate,
         )
         self.find = context.find
         self._rows = {row.strategy(context): row for row in choose_rows(context, families)}
@@ -195,6 +203,11 @@ class Portfolio(Scheduler):
                 strategy.learn(outcome)
         if outcome.inequalities is not None:
             self._admit_ready_strategies()
+
+    def is_news(self, position: Array, value: float) -> bool:
+        self._admit_ready_strategies()
+        screened = self.find(ScreenedStrategy)
+        return bool(screened and screened.is_news(position, value))
 
     def minima(self) -> list[tuple[Array, float]]:
         return self._minima.local_minima()

@@ -123,6 +123,7 @@ cdef class Scheduler(Search):
         Incumbent repeated  # a position to evaluate again as a test for noise, with its first score
         bint is_repeat_due
         bint may_open, is_opening
+        bint has_surrogate  # then the colony's model learns from the other restarts too
         double[:, ::1] first_rows  # each row is a position, its value and its violation
         Py_ssize_t n_first_rows, n_first_proposals
 
@@ -163,6 +164,10 @@ cdef class Scheduler(Search):
 
     def share_outcome(self, outcome, Restart owner):
         """Offer an outcome to the strategies that learn from points of others too."""
+        raise NotImplementedError
+
+    def is_news(self, position, double value):
+        """Tell whether the surrogate should learn a result that another restart asked for."""
         raise NotImplementedError
 
     def enrol(self, Restart restart):
@@ -291,6 +296,8 @@ cdef class Scheduler(Search):
                 self.share_outcome(outcome, self.running.get(id))
         if id == REPEAT_ID:
             return self.observe_repeat(position, score)
+        if self.has_surrogate and id != COLONY_ID:
+            self.offer_to_surrogate(position, score)
         if self.is_concurrent or id != self.active.id:
             return self.observe_any(id, position, &inner, score, outcome)
         self.best.offer(position, score)
@@ -298,6 +305,10 @@ cdef class Scheduler(Search):
         if id != COLONY_ID and self.n_first_rows < self.first_rows.shape[0]:
             self.keep_first_row(position, score)
         return self.active.search.observe(position, &inner, score, outcome)
+
+    cdef int offer_to_surrogate(self, const double* position, Score score) except -1 with gil:
+        copy = np.array(<double[:self.best.coordinates.shape[0]]><double*>position)
+        return self.colony.adopt(position, score, None) if self.is_news(copy, score.value) else 0
 
     cdef int observe_repeat(self, const double* position, Score score) except -1 with gil:
         cdef Py_ssize_t size = self.repeated.coordinates.shape[0] * sizeof(double)

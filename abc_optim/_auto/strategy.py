@@ -37,6 +37,7 @@ class Context:
     strategies: list["RestartStrategy"] = field(default_factory=list)
     step_stats: list[StepStats] = field(default_factory=list)  # of each strategy that descends
     problem: Problem | None = None  # for the solvers that use more than its box
+    has_surrogate: bool = False
     x0: Array | None = None
     width: int = 1  # the points that are pending at once, if restarts run at once
     opens_early: bool = False  # the first descent does not wait for the first population

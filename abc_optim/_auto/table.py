@@ -20,6 +20,7 @@ from .hopping import BasinHopping
 from .least_squares import GaussNewtonMultistart
 from .multistart import Multistart, Refinement
 from .orders import Annealing
+from .screened import ScreenedStrategy
 from .sizes import SizeGuesses, has_unknown_size
 from .strategy import Context, RestartStrategy
 
@@ -43,6 +44,14 @@ def _has_orders(context: Context) -> bool:
 def _is_mostly_numbers(context: Context) -> bool:
     """Tell whether it can pay to move the items' sort keys as if they were numbers too."""
     return 2 * sum(n for _, n in context.box.orders) <= context.box.dim
+
+
+def _has_surrogate(context: Context) -> bool:
+    return context.has_surrogate
+
+
+def _has_plain_colony(context: Context) -> bool:
+    return _is_mostly_numbers(context) and not context.has_surrogate
 
 
 def _has_choices(context: Context) -> bool:
@@ -102,7 +111,8 @@ TABLE = (
         has_share=False,
         counts_restarts=False,
     ),
-    Row(ColonyStrategy, "colony", _is_mostly_numbers),
+    Row(ColonyStrategy, "colony", _has_plain_colony),
+    Row(ScreenedStrategy, "colony", _has_surrogate, priority=1),
     Row(Annealing, "colony", _has_orders),
     Row(Refinement, "local", _has_reals, has_share=False, takes_credit=False),
     Row(ConstrainedMultistart, "local", _can_model_constraints, priority=2),

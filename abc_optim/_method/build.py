@@ -21,11 +21,10 @@ from .._solvers.lattice.projected import LatticeSearch
 from .._solvers.noisy.restarts import Restarts
 from .._solvers.noisy.search import NoisySearch
 from .._solvers.screening.selector import CandidateSelector
-from .auto import Auto
 from .initial import DESIGNS
 from .method import Method
 from .plan import Plan
-from .screened import build_screen
+from .screened import N_SOURCES, build_screen
 
 # Fitted on benchmarks/noisy_problems.py.
 _SURROGATE_OPENING = 10  # results for each variable, before the response surfaces start
@@ -53,12 +52,13 @@ def build_search(
         search = plan.method._build(box, *parts, problem)
     else:
         selector = CandidateSelector(plan.encoding, rng)
-        search = build_screen(plan.method, plan.encoding, selector, *parts)
+        search = build_screen(plan.method, plan.encoding, selector, problem, *parts)
     if has_front := problem.returns("objectives"):
         search = _for_front(search, plan, problem, np.random.default_rng([seed, 4]))
     if isinstance(search, Portfolio):
         is_default = isinstance(plan.init, str) and plan.init == DESIGNS[0]
-        is_default &= plan.n_sources == Method.n_sources and not problem.is_noisy
+        is_default &= plan.n_sources == (N_SOURCES if plan.surrogate else Method.n_sources)
+        is_default &= not problem.is_noisy
         x0 = None if plan.x0 is None else box.to_positions(plan.x0)
         search.plan_opening(x0, is_default_start=is_default)
     # Each wrapper draws from a stream of its own, so that it does not change the method's.
@@ -99,13 +99,14 @@ def _on_lattice(
     polishes: bool,
     has_front: bool,
 ) -> Search:
-    is_auto, is_discrete = isinstance(plan.method, Auto), bool(np.all(plan.box.is_integer))
+    polishes &= not plan.surrogate
+    is_auto, is_discrete = plan.is_auto, bool(np.all(plan.box.is_integer))
     if not (lattice.has_equalities or is_auto):  # a published colony is changed only if it must be
         return search
     # Among integers alone, polish takes turns with the search, so that it shares any budget.
-    has_local = is_discrete and (is_auto or polishes) and not (plan.surrogate or has_front)
+    has_local = is_discrete and (is_auto or polishes) and not has_front
     local = IteratedSearch(lattice, rng) if has_local else None
-    has_moves = has_local or (polishes and not is_discrete and not plan.surrogate)
+    has_moves = has_local or (polishes and not is_discrete)
     return LatticeSearch(
         search, plan.box, lattice, rng, local, shares_best=is_auto, has_moves=has_moves
     )

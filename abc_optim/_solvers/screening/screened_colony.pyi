@@ -10,5 +10,6 @@ class BroadMove(Move):
     def __init__(self, sources: Sources, unordered: NDArray[np.bool_]) -> None: ...
 
 class ScreenedColony(SearchWrapper):
+    sources: Sources
     surrogate: Any
     def __init__(self, colony: Search, surrogate: object, elitist: bool) -> None: ...
