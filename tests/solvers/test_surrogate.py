@@ -217,7 +217,21 @@ def test_a_flat_function_is_explored(value):
 
 def test_integer_points_are_not_repeated():
     box = Box(np.zeros(3), np.full(3, 4.0), np.ones(3, bool))
-    assert len(np.unique(search(start_search(box=box), bowl, 70), axis=0)) == 70
+    assert len(np.unique(search(start_search("dabc", box), bowl, 70), axis=0)) == 70
+    points = []
+    settings = {"integrality": True, "surrogate": True, "maxfev": 70, "rng": 0}
+    abc_minimize(lambda x: points.append(x) or bowl(x), [(0, 4)] * 3, **settings)
+    assert len(np.unique(points, axis=0)) == len(points)
+
+
+def test_the_surrogate_keeps_the_descents_and_the_models_of_constraints():
+    def in_a_disc(x):
+        return x.sum(), x @ x - 1
+
+    settings = {"surrogate": True, "maxfev": 150, "polish": False, "rng": 0}
+    assert abc_minimize(bowl, [(-5, 5)] * 3, **settings).fun < 1e-10
+    result = abc_minimize(in_a_disc, [(-5, 5)] * 4, violations=True, **settings)
+    assert result.fun == pytest.approx(-2, abs=1e-4)
 
 
 def test_extreme_bounds_raise_no_floating_point_error():
@@ -230,7 +244,7 @@ def test_extreme_bounds_raise_no_floating_point_error():
 
 def test_pending_points_spread_a_batch():
     def draw_batch(forget):
-        tracker = start_search()
+        tracker = start_search("dabc")
         search(tracker, bowl, 12)
         points = []
         for _ in range(6):
