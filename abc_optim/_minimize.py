@@ -181,8 +181,8 @@ def abc_minimize(
     rng, seed : int, numpy.random.Generator or numpy.random.RandomState, optional
         Two names for the source of randomness. The default is NumPy's global state.
     surrogate : bool, default False
-        Let a Gaussian process choose among many moves before each evaluation. It costs
-        milliseconds a point, and pays for a costly function with a budget of a few hundred calls.
+        Let a Gaussian process choose among many moves for each bee. It costs milliseconds a
+        point, and pays for a costly, rugged function with a budget of a few hundred calls.
     strategy, mutation, recombination : optional
         Settings of differential evolution. They do not apply to a colony and give a warning.
 
