@@ -311,7 +311,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             _sklearn.report_fit_failures(results, self.error_score)
             publish(self, trials)
             self._warn_if_too_few(tuning, trials)
-            self._warn_if_infeasible(trials)
+            self._warn_if_infeasible(tuning.goals, trials)
             if self.refit:
                 self._refit(X, y, routed.estimator.fit, task.subtask("refit-with-best-params"))
         return self
@@ -449,7 +449,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             proposer,
             self._choose_window(proposer, math.ceil(fits.width / len(folds))),
             fits,
-            self._open_watch(total, len(folds), resource, resources),
+            self._open_watch(total, len(folds), resource, goals, resources),
             self._judge,
             goals=goals,
             prune=bool(self.prune),
@@ -487,7 +487,12 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
         return Window(batch_size, proposer.n_design, proposer.n_guided, is_whole * (n_parallel + 1))
 
     def _open_watch(
-        self, total: int | None, n_folds: int, resource: Resource | None, resources: ExitStack
+        self,
+        total: int | None,
+        n_folds: int,
+        resource: Resource | None,
+        goals: Goals,
+        resources: ExitStack,
     ) -> Watch:
         bar = None
         if self.verbose:
@@ -498,7 +503,7 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
             bar = resources.enter_context(closing(open_bar(total or math.inf, " candidates")))
         report = None if self.callback is None else self._call_back
         whole = resource.total if resource else 0
-        return Watch(bar, self.n_iter_no_change, report, total is None, Goals(self), whole)
+        return Watch(bar, self.n_iter_no_change, report, total is None, goals, whole)
 
     def _call_back(self, trials: list[Trial]) -> bool:
         publish_so_far(self, trials)
@@ -512,8 +517,6 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
     def _judge(self, trial: Trial) -> Array:
         if names := metric_names([trial]):  # a callable scorer's are not known any sooner
             _sklearn.check_refit(self, names)
-        if callable(self.scoring) and (names or math.isfinite(trial.mean(None))):
-            Goals(self).check_names(names or ["score"])
         return trial.scores(self.refit)
 
     def _search(self, tuning: Tuning) -> list[Trial]:
@@ -538,8 +541,8 @@ class ABCSearchCV(BaseSearchCV):  # type: ignore[misc]
                 stacklevel=4,
             )
 
-    def _warn_if_infeasible(self, trials: list[Trial]) -> None:
-        if not (goals := Goals(self)).limits or self.feasible_.any():
+    def _warn_if_infeasible(self, goals: Goals, trials: list[Trial]) -> None:
+        if not goals.limits or self.feasible_.any():
             return
         nearest = trials[self._nearest or 0]
         means = {name: f"{name} {nearest.mean(name):.4g}" for name, _, _ in goals.limits}

@@ -38,8 +38,8 @@ def publish(search: Any, trials: list[Trial]) -> None:
     with nullcontext() if is_whole else warnings.catch_warnings(action="ignore"):
         rows = _tabulate(search, trials)
     if rows:
-        is_whole = len(rows) == len(trials)
-        results = search.cv_results_ if is_whole else _format(search, [trials[k] for k in rows])
+        has_all = len(rows) == len(trials)  # constraints and objectives may leave out more
+        results = search.cv_results_ if has_all else _format(search, [trials[k] for k in rows])
         _select(search, trials, rows, results)
 
 

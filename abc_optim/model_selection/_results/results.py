@@ -77,10 +77,8 @@ class Results:
         self.limits, self.objectives = goals
         self.front: list[int] = list(getattr(search, "pareto_indices_", ()))
         is_feasible = getattr(search, "feasible_", np.ones(len(self.means), bool))
-        self.n_feasible, self.misses_limits = (
-            int(is_feasible.sum()),
-            ~is_feasible & ~np.isnan(self.means),
-        )
+        self.n_feasible = int(is_feasible.sum())
+        self.misses_limits = ~is_feasible & ~np.isnan(self.means)
         if not np.isnan(self.means[is_feasible]).all():
             self.means[~is_feasible] = np.nan
 

@@ -45,7 +45,7 @@ class Tuning:
     ) -> None:
         self._proposer, self._window, self._fits, self._watch = proposer, window, fits, watch
         self._judge, self._prune, self._record, self._deadline = judge, prune, record, deadline
-        self.resource, self._goals = proposer.resource, goals
+        self.resource, self.goals = proposer.resource, goals
         self._cutoff = deadline + _GRACE * (deadline - monotonic()) if self.resource else math.inf
         self._open: list[Attempt] = []  # one that has ended stays until it is its turn to be a row
         self._first_folds: dict[Candidate, Trial] = {}  # by the last rung's candidate that needs it
@@ -199,7 +199,10 @@ class Tuning:
                 self._open.remove(attempt)
                 if attempt.row < self._proposer.n_inherited:
                     self._watch.renew_patience()
-                self._watch.see(trial, mean_of(self._judge(trial)))
+                score = mean_of(self._judge(trial))
+                if self._metrics or math.isfinite(score):  # a callable scorer has shown its metrics
+                    self.goals.check_names(self._metrics or ["score"])
+                self._watch.see(trial, score)
         if not self._window.is_ordered:
             self._tell(len(self._rows))
 
@@ -213,7 +216,7 @@ class Tuning:
                     self._first_folds[replace(request.key, rung=self.resource.top)] = trial
             elif trial.is_pruned and self._model:
                 estimate = self._model.estimate_pruned(scores)
-            elif self._prune and np.isfinite(scores).all() and not self._goals.violation(trial):
+            elif self._prune and np.isfinite(scores).all() and not self.goals.violation(trial):
                 self._model = FoldModel([*(self._model.references if self._model else ()), scores])
             self._proposer.tell(request, trial, *estimate)
             self._n_told += 1

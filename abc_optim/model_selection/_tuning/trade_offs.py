@@ -25,7 +25,7 @@ _N_RAYS, _N_STEPS = 32, 7
 
 # These were chosen on the development tasks of benchmarks/tuning_goals.py.
 _REACH = 0.03, 1.0  # of the steps along a ray beyond the front, in the front's extent
-_N_CROWDED = 2  # the best results but one, whose spread says how far a metric can still rise
+_N_CROWDED = 2  # a metric may still rise by its spread over the best result and so many more
 _OVER_CEILING = 1e-6  # the weight of a point beyond that
 _BEHIND = 0.1  # the rays start so far behind the front's worst values
 # The quantile of the distances from a model's centre beyond which they fade, for one objective and
@@ -41,11 +41,11 @@ class _Metric(GaussianProcess):
 
     def learn(self, known: Array, values: Array, centre: float, near: float) -> None:
         distances = np.abs(values - centre)
-        self._centre, self._known, self._shift, self._spread = centre, known, 0.0, 1.0
+        self._centre, self._known = centre, known
         self.unit = np.quantile(distances[distances > 0], near) if distances.any() else 1.0
         compressed = self._compress(values)
         self._shift, self._spread = compressed.mean(), compressed.std() or 1.0
-        self._targets = self._compress(values)
+        self._targets = (compressed - self._shift) / self._spread
         self.tune(known, self._targets)
 
     def forecast(self, pending: Array, queries: Array) -> Array:
@@ -58,11 +58,12 @@ class _Metric(GaussianProcess):
 
     def log_chance(self, levels: Array) -> Array:
         """Return log P(value > level), with a row for each level and a column for each query."""
-        chances: Array = log_ndtr((self._mean - self._compress(levels)[:, np.newaxis]) / self._std)
+        targets = (self._compress(levels) - self._shift) / self._spread
+        chances: Array = log_ndtr((self._mean - targets[:, np.newaxis]) / self._std)
         return chances
 
     def _compress(self, values: Array) -> Array:
-        return (np.arcsinh((values - self._centre) / self.unit) - self._shift) / self._spread
+        return np.arcsinh((values - self._centre) / self.unit)
 
 
 class TradeOffs:
