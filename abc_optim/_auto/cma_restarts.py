@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from .._core.box import Box
-from .._core.dimensions import MAX_DENSE_DIM
+from .._core.dimensions import MAX_DENSE_DIM, MAX_POPULATION_NUMBERS
 from .._core.ranking import outranks
 from .._core.transform import TransformedSearch
 from .._core.types import Array
@@ -16,7 +16,6 @@ from .scheduler import Incumbent, Restart
 from .strategy import RestartStrategy
 
 # Limits.
-_MOST_NUMBERS = 2**22  # in one generation: 32 MB
 _SMALLEST_SIZE = 4  # of a generation: two mirrored pairs
 _ROUNDING = 1e-15  # the relative precision of a double
 # Fitted on BBOB and benchmarks/everyday.py. Means and deviations are shares of the box, and sizes
@@ -116,7 +115,7 @@ class IPOP(RestartStrategy):
 
     def _make_restart(self, box: Box, mean: Array, deviations: Array, size: float) -> Restart:
         kind = FullCovariance if box.dim <= MAX_DENSE_DIM else DiagonalCovariance
-        size = max(min(size, _MOST_NUMBERS // box.dim), _SMALLEST_SIZE)
+        size = max(min(size, MAX_POPULATION_NUMBERS // box.dim), _SMALLEST_SIZE)
         cmaes = CMAES(box, self.context.rng, mean, kind(deviations), 2 * int(size / 2))
         return _CMARestart(cmaes, box.dim, size, self.minima)
 

@@ -1,15 +1,23 @@
-"""The strategies that move one coordinate at a time."""
+"""The strategies that move along one coordinate, or one direction, at a time."""
 
 import math
 
-from .._solvers.brent_step import BrentSTEP
+import numpy as np
+
+from .._core.types import Array
+from .._solvers.separation.brent_step import BrentSTEP
+from .._solvers.separation.directions import DirectionDetection, ObliqueSTEP
 from .scheduler import Incumbent, Restart
-from .strategy import RestartStrategy
+from .strategy import Context, RestartStrategy
 
 # Fitted on BBOB.
 _TEST_AFTER = 5  # proposals for each variable before separability is tested, at most
 _SEPARABLE_SHARE = 3  # the colony's share on a separable objective, until the best is confirmed
 _LEADING_SHARE, _SHARE = 0.5, 0.03  # while it holds the best point, and otherwise
+# Chosen, not fitted.
+_OBLIQUE_AFTER = 300  # proposals for each variable before other directions are sought
+_OBLIQUE_ALLOWANCE = 0.5  # the part of all proposals that the search along them may have
+_OBLIQUE_GAIN = 1e5  # it is repeated if it has gained so many times the precision
 
 
 class SeparableStrategy(RestartStrategy):
@@ -29,6 +37,56 @@ class SeparableStrategy(RestartStrategy):
         return Restart(self.brent_step, Incumbent(box.dim))
 
 
+def _is_separable(context: Context) -> bool:
+    """Tell whether Brent-STEP has found the objective to be a sum of one-variable terms."""
+    strategy = context.find(SeparableStrategy)
+    return bool(strategy and strategy.brent_step and strategy.brent_step.is_separable)
+
+
+def needs_separating(context: Context, n_due: float) -> bool:
+    """Tell whether the run has made so many proposals, and is still unsure of its best value."""
+    minima, best = context.minima, context.minima.best
+    if best.n_offers < n_due or best.violation > 0 or not math.isfinite(best.value):
+        return False
+    return minima.confirmations()[0] <= 1 and not _is_separable(context)
+
+
+class ObliqueStrategy(RestartStrategy):
+    """Brent-STEP along directions that may separate the objective, if the axes do not.
+
+    The first restart finds the directions. Each of the others starts from the best point, since the
+    bounds cut its lines short, and they go on for as long as they gain.
+    """
+
+    _directions: Array | None = None
+    _start_value = math.nan
+
+    def is_urgent(self) -> bool:
+        if self.n_proposals > _OBLIQUE_ALLOWANCE * self.minima.best.n_offers:
+            return False
+        if self.restarts or self.n_finished:
+            return bool(self.restarts) or self._directions is not None
+        return needs_separating(self.context, _OBLIQUE_AFTER * self.context.box.dim)
+
+    @np.errstate(all="ignore")
+    def start(self) -> Restart:
+        context, rng = self.context, self.context.generator
+        x, self._start_value = self.minima.best.position(), self.minima.best.value
+        (low, high), extent = context.box.limits(), self.minima.extent()
+        low, high = np.maximum(low, x - extent), np.minimum(high, x + extent)
+        if self._directions is None:
+            return Restart(DirectionDetection(low, high, x, rng), Incumbent(len(x)))
+        search = ObliqueSTEP(low, high, self._directions, x, self._start_value, rng, context.width)
+        return Restart(search, Incumbent(len(x)))
+
+    def finish(self, restart: Restart) -> None:
+        super().finish(restart)
+        if isinstance(restart.search, DirectionDetection):
+            self._directions = restart.search.directions
+        elif not restart.incumbent.value + self.minima.tolerance(_OBLIQUE_GAIN) < self._start_value:
+            self._directions = None
+
+
 class ColonyStrategy(RestartStrategy):
     """The colony itself, whose one restart never ends."""
 
@@ -37,9 +95,7 @@ class ColonyStrategy(RestartStrategy):
 
     def share(self) -> float:
         # Brent-STEP misses a term's minimum if the term is rugged at every scale; bees do not.
-        separable = self.context.find(SeparableStrategy)
-        brent_step = separable.brent_step if separable else None
-        if brent_step and brent_step.is_separable and self.minima.confirmations()[0] <= 1:
+        if _is_separable(self.context) and self.minima.confirmations()[0] <= 1:
             return _SEPARABLE_SHARE
         # The others are weak on integers, where a step of one coordinate is the natural move.
         has_integers = self.context.box.integrality.any()

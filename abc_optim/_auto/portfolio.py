@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Collection
+from functools import partial
 from typing import Any
 
+from .._core.box import Box
 from .._core.request import Outcome
+from .._core.rng import Rng
 from .._core.types import Array
 from .._problem.problem import Problem
-from .._solvers.colony.colony import Colony
+from .._solvers.colony.colony import Colony, Employed, Mixed, Onlookers, Rank, Scout, Sources
 from .._solvers.screening.screened_colony import ScreenedColony
 from .minima import KnownMinima
 from .scheduler import Restart, Scheduler
@@ -34,6 +37,8 @@ _LEAST_PATIENCE = 300  # proposals in all
 _LOOSENESS = 1e7  # multiplies tol, so that its default is what the portfolio takes for progress
 # Chosen, so that a sum taken in another order does not make a rough function noisy.
 _LEAST_CHANGE = 1e-6  # two values at one point must differ by this share of the roughness
+# Chosen, not fitted: the default of `n_sources`.
+_PART_SOURCES = 20  # in the portfolio of a group of variables
 # Chosen, not fitted, for restarts that run at once.
 _USEFUL_WIDTH = 8  # with more workers than this for each variable, patience grows
 _LONGEST_LEAD = 100  # proposals for each worker or variable that a strategy may exceed its share by
@@ -66,6 +71,7 @@ class Portfolio(Scheduler):
             self._minima,
             sources.count,
             self.colony_restart,
+            partial(_portfolio_for_part, sources.rng, families),
             problem=problem,
             has_surrogate=self.has_surrogate,
         )
@@ -76,7 +82,6 @@ class Portfolio(Scheduler):
         self._by_priority = sorted(self._rows, key=lambda each: -self._rows[each].priority)
         # For each strategy with a share: its proposals, each divided by its share at the time.
         self._used: dict[RestartStrategy, float] = {}
-        self._admit_ready_strategies()
         self._urgent: list[Restart] = []  # whose proposals do not count towards a share
         self._starter: RestartStrategy | None = None  # of the next restart, if the whole line waits
         self._turn_start = (0, self.best.score())
@@ -88,10 +93,13 @@ class Portfolio(Scheduler):
             self.open_early(self._context.n_sources)
 
     def _admit_ready_strategies(self) -> None:
-        """Give a share to each that can now work. A late one starts level with the least used."""
-        for strategy, row in self._rows.items():
-            if row.has_share and strategy not in self._used and strategy.is_ready():
-                self._used[strategy] = min(self._used.values(), default=0.0)
+        """Give a share to those that can work now. A late one starts level with the least used."""
+        least = min(self._used.values(), default=0.0)
+        self._used = {
+            strategy: self._used.get(strategy, least)
+            for strategy, row in self._rows.items()
+            if row.has_share and (strategy.restarts or strategy.is_ready())
+        }
 
     def next_turn(self) -> None:
         self._minima.note_first_value()
@@ -99,6 +107,7 @@ class Portfolio(Scheduler):
         self._context.opens_early = self.is_opening
         if self.active.strategy:
             self._review(self.active)
+        self._admit_ready_strategies()
         urgent = next((each for each in self._by_priority if each.is_urgent()), None)
         strategy = urgent or min(self._used, key=self._used.__getitem__)
         self.active = strategy.restarts[0] if strategy.restarts else self._start(strategy)
@@ -119,6 +128,7 @@ class Portfolio(Scheduler):
         self._check_roughness()
         self._context.width = self.width.value()
         self._review_line()
+        self._admit_ready_strategies()
         urgent = [each for each in self._by_priority if each.is_urgent()]
         line = [min(each.restarts or [self._start(each)], key=_rank) for each in urgent]
         self._urgent = line.copy()
@@ -201,11 +211,8 @@ class Portfolio(Scheduler):
         for strategy in self._learners:
             if owner not in strategy.restarts:  # a restart keeps its own outcomes
                 strategy.learn(outcome)
-        if outcome.inequalities is not None:
-            self._admit_ready_strategies()
 
     def is_news(self, position: Array, value: float) -> bool:
-        self._admit_ready_strategies()
         screened = self.find(ScreenedStrategy)
         return bool(screened and screened.is_news(position, value))
 
@@ -245,6 +252,19 @@ class Portfolio(Scheduler):
         has_answer = self.best.violation == 0 and math.isfinite(self.best.value)
         n_confirmations = max(self._minima.confirmations()[0], int(has_answer))
         return {"n_confirmations": n_confirmations, "n_restarts": self._minima.n_independent}
+
+
+def make_colony(box: Box, rng: Rng, start: Array, n_sources: int, limit: int | None) -> Colony:
+    """Return the colony of `auto`, whose bees change one coordinate at a time."""
+    sources = Sources(box, rng, n_sources)
+    move = Mixed(sources)
+    scout = Scout(sources, n_sources * box.dim if limit is None else limit)
+    return Colony(sources, start, [move], [Employed(move), Onlookers(move, Rank(sources)), scout])
+
+
+def _portfolio_for_part(rng: Rng, families: Collection[str], box: Box) -> Portfolio:
+    start = box.from_unit(rng.generator.random((_PART_SOURCES, box.dim)))
+    return Portfolio(make_colony(box, rng, start, _PART_SOURCES, None), families, None)
 
 
 def _rank(restart: Restart) -> tuple[float, float]:

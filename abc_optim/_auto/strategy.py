@@ -1,6 +1,7 @@
 """What every restart strategy of the portfolio has in common."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -14,7 +15,7 @@ from .._problem.outputs import Gradient
 from .._problem.problem import Problem
 from .._solvers.local.bfgs import StepStats
 from .minima import KnownMinima
-from .scheduler import Restart
+from .scheduler import Restart, Scheduler
 
 # Fitted on NIST.
 _DECADE = 10  # a range whose ends have a larger ratio may be searched on a log scale
@@ -34,6 +35,7 @@ class Context:
     minima: KnownMinima
     n_sources: int
     colony_restart: Restart
+    make_portfolio: Callable[[Box], Scheduler]  # for a part of the problem
     strategies: list["RestartStrategy"] = field(default_factory=list)
     step_stats: list[StepStats] = field(default_factory=list)  # of each strategy that descends
     problem: Problem | None = None  # for the solvers that use more than its box
@@ -130,7 +132,7 @@ class RestartStrategy:
         """Take the outcome at another strategy's point, if it holds more than a score."""
 
     def is_ready(self) -> bool:
-        """Tell whether the strategy has what it needs to start, such as outcomes to model."""
+        """Tell whether the strategy can work now. It may have to wait for outcomes to model."""
         return True
 
     def is_urgent(self) -> bool:

@@ -10,12 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.dimensions import MAX_CONSTRAINT_MODEL_DIM, MAX_POLL_DIM
+from .._core.dimensions import (
+    MAX_CONSTRAINT_MODEL_DIM,
+    MAX_GROUP_DIM,
+    MAX_OBLIQUE_DIM,
+    MAX_POLL_DIM,
+)
 from .._solvers.least_squares.descent import real_variables
 from .choices import ChoiceSearch
 from .cma_restarts import IPOP, LocalCMA
 from .constrained import ConstrainedMultistart
-from .coordinate import ColonyStrategy, SeparableStrategy
+from .coordinate import ColonyStrategy, ObliqueStrategy, SeparableStrategy
+from .evolution import Evolution
+from .groups import GroupStrategy
 from .hopping import BasinHopping
 from .least_squares import GaussNewtonMultistart
 from .multistart import Multistart, Refinement
@@ -76,6 +83,22 @@ def _can_hop(context: Context) -> bool:
     return _has_reals(context) and context.hops
 
 
+def _is_black_box(context: Context) -> bool:
+    """Tell whether all variables are reals, and values are all that there is to go by."""
+    is_constrained = context.problem and context.problem.is_constrained
+    is_discrete = np.any(context.box.is_integer) or context.box.orders
+    return not (is_constrained or is_discrete or _can_fit(context) or context.hops)
+
+
+def _may_be_oblique(context: Context) -> bool:
+    return _is_black_box(context) and 1 < context.box.dim <= MAX_OBLIQUE_DIM
+
+
+def _may_have_groups(context: Context) -> bool:
+    """The portfolio of a group has no problem of its own, and is not split again."""
+    return bool(context.problem) and _is_black_box(context) and 2 < context.box.dim <= MAX_GROUP_DIM
+
+
 def _can_model_constraints(context: Context) -> bool:
     is_small = context.box.dim <= MAX_CONSTRAINT_MODEL_DIM
     return _has_reals(context) and _is_mostly_numbers(context) and is_small
@@ -111,7 +134,10 @@ TABLE = (
         has_share=False,
         counts_restarts=False,
     ),
+    Row(ObliqueStrategy, "colony", _may_be_oblique, has_share=False, counts_restarts=False),
     Row(ColonyStrategy, "colony", _has_plain_colony),
+    Row(Evolution, "colony", _is_mostly_numbers),
+    Row(GroupStrategy, "colony", _may_have_groups, counts_restarts=False),
     Row(ScreenedStrategy, "colony", _has_surrogate, priority=1),
     Row(Annealing, "colony", _has_orders),
     Row(Refinement, "local", _has_reals, has_share=False, takes_credit=False),

@@ -12,10 +12,14 @@ MAX_PARALLEL_TRUST_REGION_DIM = 20
 MAX_CONSTRAINT_MODEL_DIM = 30
 # A response surface has a term for each product of two variables. Fitted on CPU time.
 MAX_FULL_SURFACE_DIM = 32
+# Directions that separate the objective are sought, which takes D * D evaluations.
+MAX_OBLIQUE_DIM = 50
 # CMA-ES and BFGS keep a D by D matrix. Fitted on CPU time and memory.
 MAX_DENSE_DIM = 200
 # Choices are polled, and every neighbour is kept for a refit. Chosen for memory.
 MAX_POLL_DIM = 200
+# Independent groups of variables are sought, in batches of D by D numbers. Chosen for memory.
+MAX_GROUP_DIM = 1000
 # A noisy objective gets a response surface, and beyond it only a race. Fitted on CPU time.
 MAX_SURFACE_DIM = 300
 # Polish under constraints uses SLSQP, whose steps take cubic time. It counts the real variables.
@@ -24,6 +28,9 @@ MAX_SLSQP_DIM = 500
 MAX_LATTICE_DIM = 500
 # With several objectives, a model screens the bees' moves. It has 60 samples.
 MAX_FRONT_MODEL_DIM = 40
+
+# One generation of CMA-ES or L-SHADE holds at most so many coordinates: 32 MB.
+MAX_POPULATION_NUMBERS = 2**22
 
 # These limits alone refuse a problem.
 MAX_FIT_DIM = 1000  # a fit factorizes a dense Jacobian at every step

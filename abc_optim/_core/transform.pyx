@@ -64,3 +64,7 @@ cdef class TransformedSearch(Search):
     ) except -1 nogil:
         self.read(position)
         return self.inner.observe(&self.scratch[0], ticket, score, outcome)
+
+    cdef int adopt(self, const double* position, Score score, outcome) except -1 nogil:
+        self.read(position)
+        return self.inner.adopt(&self.scratch[0], score, outcome)

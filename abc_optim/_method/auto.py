@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from .._auto.portfolio import Portfolio
+from .._auto.portfolio import Portfolio, make_colony
 from .._core.box import Box
 from .._core.public import pickled_as
 from .._core.rng import Rng
 from .._core.search import Search
 from .._core.types import Array
 from .._problem.problem import Problem
-from .._solvers.colony.colony import Colony, Employed, Mixed, Onlookers, Rank, Scout, Sources
 from .method import Method
 from .parts import FAMILIES, FORAGERS
 
@@ -43,9 +42,5 @@ class Auto(Method):
         options: Mapping[str, Any],
         problem: Problem | None = None,
     ) -> Search:
-        sources = Sources(box, rng, n_sources)
-        move = Mixed(sources)
-        limit = n_sources * box.dim if options["limit"] is None else options["limit"]
-        phases = [Employed(move), Onlookers(move, Rank(sources)), Scout(sources, limit)]
-        families = {FAMILIES[forager] for forager in options["foragers"]}
-        return Portfolio(Colony(sources, start, [move], phases), families, problem)
+        colony = make_colony(box, rng, start, n_sources, options["limit"])
+        return Portfolio(colony, {FAMILIES[forager] for forager in options["foragers"]}, problem)

@@ -16,9 +16,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.batched import AxisBatch, Batch, BatchedSearch
-from .._core.box import Box
-from .._core.types import Array
+from ..._core.batched import AxisBatch, Batch, BatchedSearch
+from ..._core.box import Box
+from ..._core.types import Array
 
 # Derived from the precision of a double.
 _ROUNDING = 1e-14  # of the value, for each term
@@ -46,6 +46,8 @@ class BrentSTEP(BatchedSearch):
     It first swaps half the coordinates of two points, and ends unless the values add up.
     """
 
+    additive_within = _ADDITIVE_WITHIN
+
     def __init__(
         self, box: Box, start: Array, value: float, rng: np.random.Generator, width: int = 1
     ) -> None:
@@ -60,11 +62,14 @@ class BrentSTEP(BatchedSearch):
         self._error = 0.0
         self.is_separable = False  # as far as the tests have shown
 
-        other = box.from_unit(rng.random(box.dim))
+        other = self._draw_other()
         swapped = rng.permutation(box.dim) % 2 == 0
         rows = [other, np.where(swapped, start, other), np.where(swapped, other, start)]
         self._then: Callable[[Array], None] = self._take_swap
         self.submit(Batch(np.array(rows)))
+
+    def _draw_other(self) -> Array:
+        return self._box.from_unit(self._rng.random(self._box.dim))
 
     def receive(self, values: Array, violations: Array) -> None:
         self._then(np.where(violations == 0, values - self._value, np.nan))
@@ -77,7 +82,9 @@ class BrentSTEP(BatchedSearch):
 
     def _adds_up(self, whole: float, parts: Array) -> bool:
         """Tell whether the rise from changing several coordinates is the sum of its parts."""
-        slack = _ADDITIVE_WITHIN * np.abs(parts).sum() + _ROUNDING * len(self._x) * abs(self._value)
+        slack = self.additive_within * np.abs(parts).sum() + _ROUNDING * len(self._x) * abs(
+            self._value
+        )
         slack += _NOISE_MARGIN * self._error
         return bool(abs(whole - parts.sum()) <= slack < np.inf)
 

@@ -1,0 +1,1 @@
+"""Finding terms of the objective that can be minimized apart, and searching them so."""

@@ -1,0 +1,1 @@
+"""Differential evolution that adapts its own parameters."""
