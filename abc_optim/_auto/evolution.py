@@ -30,7 +30,8 @@ class Evolution(RestartStrategy):
     """Runs of L-SHADE over the whole box, each longer than the last, so any budget will do.
 
     CMA-ES follows the trend of the values. A population whose members each keep their own best can
-    find a narrow minimum that the trend leads away from.
+    find a narrow minimum that the trend leads away from. A run ends where its length does, and
+    not at a minimum, so it neither confirms the best value nor casts doubt on it.
     """
 
     def is_ready(self) -> bool:
@@ -51,4 +52,4 @@ class Evolution(RestartStrategy):
         size = SMALLEST_SIZE + min(int(_SIZE * length**0.5), MAX_POPULATION_NUMBERS // dim)
         start = context.box.from_unit(context.generator.random((size, dim)))
         search = SHADE(context.box, context.rng, start, length)
-        return _Run(search, Incumbent(dim), is_independent=True)
+        return _Run(search, Incumbent(dim))

@@ -20,7 +20,7 @@ from .strategy import Context, RestartStrategy
 # Chosen, and checked on CEC 2020 and 2022.
 _AFTER = 200  # proposals for each variable before groups are sought
 _WAIT = 2  # after wrong groups, they are sought again once the run is so many times as long
-_SHARE = 1 / 500  # for each proposal that the groups' portfolios would wait, for each variable
+_SHARE = 0.11  # times the groups' own shares: 6 while all are unsure, and about 1 once all are sure
 _ADDITIVE_WITHIN = 0.1  # the relative error with which the groups' gains must add up
 
 
@@ -33,28 +33,37 @@ class _GroupSearch(Relay):
 
     def __init__(self, context: Context, detection: GroupDetection, groups: list[Indices]) -> None:
         self._minima, self._groups = context.minima, groups
+        self._sizes = np.array([len(group) for group in groups])
         self._base, self._base_value = detection.base, detection.value
         self._combination, self._promised = self._base, math.inf
         self._imported = math.inf  # the value of the last best point that the portfolios were given
-        self.adds_up, self.portfolios, searches = True, [], []
+        self.adds_up, self._portfolios, searches = True, [], []
         box = context.box
         for group in groups:
             search = TransformedSearch(box, self._base, group, np.zeros(box.dim))
             part = Box(*search.inner_limits(), np.zeros(len(group), bool))
             search.inner = portfolio = context.make_portfolio(part)
             searches.append(search)
-            self.portfolios.append(portfolio)
+            self._portfolios.append(portfolio)
         super().__init__(searches, box.dim)
 
     def next_turn(self) -> int:
-        """Return the group that has had the least for its patience, which is long while unsure."""
+        """Return the group that is furthest behind its share."""
         self._combine()
         self._import_best()
-        return int(np.argmin([each.best.n_offers / each.patience() for each in self.portfolios]))
+        return int(np.argmin([each.best.n_offers for each in self._portfolios] / self.shares()))
+
+    def shares(self) -> Array:
+        """Return a share for each group. It grows with the patience, which is long while unsure.
+
+        It grows only as the root, because among many groups some will be sure of a wrong minimum.
+        """
+        patience = np.array([each.patience() for each in self._portfolios])
+        return np.asarray(np.sqrt(patience * self._sizes) / self._sizes.sum())
 
     def _combine(self) -> None:
         position, promised = self._base.copy(), self._base_value
-        for group, portfolio in zip(self._groups, self.portfolios, strict=True):
+        for group, portfolio in zip(self._groups, self._portfolios, strict=True):
             best = portfolio.best
             if best.violation == 0 and best.value < self._base_value:
                 position[group] = best.position()
@@ -71,7 +80,7 @@ class _GroupSearch(Relay):
     def _import_best(self) -> None:
         """Give each portfolio its part of a best point that another strategy has found."""
         # A portfolio measures its gain from its first population, so that must come first.
-        has_begun = all(each.cycle > 1 for each in self.portfolios)
+        has_begun = all(each.cycle > 1 for each in self._portfolios)
         if has_begun and self._minima.has_improved_on((min(self._promised, self._imported), 0)):
             best, self._imported = self._minima.best.position(), self._minima.best.value
             for k, group in enumerate(self._groups):
@@ -99,10 +108,7 @@ class GroupStrategy(RestartStrategy):
         return bool(self._search) or needs_separating(self.context, self._due)
 
     def share(self) -> float:
-        if not self._search:
-            return 1
-        patience = sum(each.patience() for each in self._search.portfolios)
-        return _SHARE * patience / self.context.box.dim
+        return _SHARE * self._search.shares().sum() if self._search else 1
 
     def start(self) -> Restart:
         context, best = self.context, self.minima.best
