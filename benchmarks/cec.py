@@ -1,6 +1,6 @@
 """The CEC suites, whose landscapes are deceptive: `auto` beside L-SRTDE, the winner of CEC 2024.
 
-python benchmarks/cec.py [--years 2014 2017] [--seeds 10] [--jobs 2] [--cache FOLDER]
+python benchmarks/cec.py [--years 2014 2017] [--seeds 5] [--jobs 2]
 
 Each run has 10,000 evaluations for each variable. A function is won or lost if a rank-sum test of
 the final errors is significant at 5%. As in the competitions, an error below 1e-8 counts as 0.
@@ -11,7 +11,7 @@ from collections import Counter
 
 import minionpy
 import numpy as np
-from joblib import Memory, Parallel, delayed
+from joblib import Parallel, delayed
 from scipy.stats import mannwhitneyu
 
 from abc_optim import abc_minimize
@@ -38,10 +38,13 @@ def run_lsrtde(function, budget, seed):
     return peer.optimize().fun
 
 
-def final_error(optimizer, year, number, seed):
+OPTIMIZERS = {"auto": run_auto, "L-SRTDE": run_lsrtde}
+
+
+def final_error(name, year, number, seed):
     dim = SUITES[year][0]
     function = getattr(minionpy, f"CEC{year}Functions")(number, dim)
-    error = optimizer(function, EVALUATIONS_PER_VARIABLE * dim, seed) - function.get_f_opt()
+    error = OPTIMIZERS[name](function, EVALUATIONS_PER_VARIABLE * dim, seed) - function.get_f_opt()
     return float(f"{error:.{DIGITS}g}") if error >= SMALLEST_ERROR else 0.0
 
 
@@ -60,12 +63,9 @@ def tally(verdicts):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--years", type=int, nargs="+", choices=SUITES, default=[2014, 2017])
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--cache", help="a folder that keeps the peer's runs")
     arguments = parser.parse_args()
-    peer_error = Memory(arguments.cache, verbose=0).cache(final_error)
-    runs = (final_error, run_auto), (peer_error, run_lsrtde)
     seeds, parallel = range(1, arguments.seeds + 1), Parallel(arguments.jobs)
 
     for year in arguments.years:
@@ -74,8 +74,8 @@ if __name__ == "__main__":
         verdicts = {}
         for number in numbers:
             ours, theirs = (
-                parallel(delayed(error)(optimizer, year, number, seed) for seed in seeds)
-                for error, optimizer in runs
+                parallel(delayed(final_error)(name, year, number, seed) for seed in seeds)
+                for name in OPTIMIZERS
             )
             verdicts[number] = verdict(ours, theirs)
             cells = f"{np.median(ours):.4g} | {np.median(theirs):.4g} | {verdicts[number]}"

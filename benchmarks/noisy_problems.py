@@ -21,6 +21,12 @@ NOISES = {
     "heavy": lambda value, rng: rng.standard_t(3) / 3**0.5,
     "skewed": lambda value, rng: (1 + 0.1 * value) * (rng.exponential() - 1),
 }
+# These vanish with the value. Up to a constant factor, "spikes" multiplies half of the values by
+# 1 + 100 U, where U is uniform on [0, 1].
+NOISES |= {
+    "spikes": lambda value, rng: value * (100 * rng.random() * (rng.random() < 0.5) - 25) / 26,
+    "log-normal": lambda value, rng: value * (rng.lognormal(-0.5) - 1),
+}
 
 
 def shifted(shape, dim, noise, instance):
@@ -56,6 +62,12 @@ SHAPES = {
     "well, 3": (lambda z: 10 * (1 - np.exp(-(z @ z) / 6)), 3, "normal"),
     "lopsided, 4": (lambda z: 2 * (np.exp(z) - z - 1).sum(), 4, "heavy"),
     "flat bottom, 3": (lambda z: (z**4).sum() / 4, 3, "skewed"),
+}
+# These run only by name, so that they do not weigh on the mean over the others.
+RELATIVE = {
+    "Rosenbrock, 3, spikes": (lambda z: rosen(z / 2 + 1), 3, "spikes"),
+    "Rosenbrock, 3, log-normal": (lambda z: rosen(z / 2 + 1), 3, "log-normal"),
+    "ellipsoid, 4, spikes": (ellipsoid(100), 4, "spikes"),
 }
 
 
@@ -135,4 +147,6 @@ NAMES = [*SHAPES, *SIMULATIONS]
 
 
 def make_problem(name, instance):
-    return shifted(*SHAPES[name], instance) if name in SHAPES else SIMULATIONS[name]()
+    if name in SIMULATIONS:
+        return SIMULATIONS[name]()
+    return shifted(*(SHAPES | RELATIVE)[name], instance)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._core.python_search import PythonSearch
 from .._core.request import Outcome
 from .._core.search import Search, Signal
 from .._core.tracker import Proposal, Tracker
 from .._core.types import Array
 from .._solvers.colony.colony import Colony
-from .._solvers.noisy.seam import PythonSearch
 from .bees import N_MOVES, Bees
 from .forays import Foray, report
 from .kernels import margins

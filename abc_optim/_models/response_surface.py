@@ -31,6 +31,8 @@ _FIRST_NOISE = 0.1
 _REVIVAL = 0.2  # at the start of a fit, so that a group that has vanished can come back
 _TREND_FLOOR = 30  # for the slope and the bowl, so that they are hardly shrunk
 _HUBER = 2.0  # deviations beyond which a residual is weighted down, among 100 points
+_KNEES = np.array([0.3, 0.03])  # weights for the lows fall at these shares of the median height
+_LOWS_MARGIN = 0.35  # by which the log of their error must be lower
 # Derived: these keep the matrices positive definite.
 _JITTER, _LEAST_NOISE, _SHARE_RANGE = 1e-5, 1e-11, (1e-14, 1e3)
 
@@ -67,6 +69,10 @@ class ResponseSurface:
 
     It is fitted twice. The first fit shows how the noise grows with the value, and which residuals
     are outliers. Those are weighted down less as the data grow, so the fit tends to the mean.
+
+    Noise that is many times the lowest values hides everything from such a fit. If it
+    `may_follow_lows`, it therefore also tries weights that fall with the square of each value's own
+    height. That fits the lower edge of the values and not their mean, and sets `follows_lows`.
     """
 
     def __init__(
@@ -77,6 +83,7 @@ class ResponseSurface:
         counts: Array,
         weights: Array,
         start: Array | None = None,
+        may_follow_lows: bool = False,
     ) -> None:
         """`start` is the `shares` of an earlier fit to similar data."""
         self._basis = basis
@@ -89,13 +96,27 @@ class ResponseSurface:
             revived = _REVIVAL * start[-1] * basis.sizes / len(y)
             self.shares[QUADRATIC:-1] = np.maximum(start[:-1], revived)[QUADRATIC:]
             self.shares[-1] = max(start[-1], 1e-4)
+        first_shares = self.shares.copy()
         residuals = self._fit(features, y, weights * counts)
-        weights = self._reweigh(y - residuals, abs(residuals) * np.sqrt(counts), weights)
+        evened = self._reweigh(y - residuals, abs(residuals) * np.sqrt(counts), weights)
+        least_cost, shares = self._cost(residuals, counts, weights) - _LOWS_MARGIN, self.shares
+        self.follows_lows, heights = False, y - y.min()
+        for knee in np.median(heights) * _KNEES + 1e-12 if may_follow_lows else ():
+            self.shares = first_shares.copy()
+            cost, favouring = self._fit_lows(features, y, counts, weights, knee)
+            if cost < least_cost:
+                least_cost, shares, evened, self.follows_lows = cost, self.shares, favouring, True
+        self.shares, weights = shares, evened
         residuals = self._fit(features, y, weights * counts)
         scatter = np.average(counts * residuals**2, weights=weights) * len(y) / self._n_spare
         self.scatter = self._scale * math.sqrt(scatter)  # of one value: noise and lack of fit
         self._coefficients *= self._scale
         self._coefficients[CONSTANT] += offset
+
+    @property
+    def cubic_share(self) -> float:
+        """The share of the cubic terms that the data need. It is large in a curved valley."""
+        return float(self.n_learnt[CUBIC] / self._basis.sizes[CUBIC])
 
     def mean(self, features: Array) -> Array:
         """Return the fitted value for each row of features."""
@@ -131,6 +152,25 @@ class ResponseSurface:
             self.shares[LINEAR:-1] = shares[LINEAR:].clip(*_SHARE_RANGE)
             self.shares[-1] = max(weights @ residuals**2 / self._n_spare, _LEAST_NOISE)
         return residuals
+
+    def _fit_lows(
+        self, features: Array, y: Array, counts: Array, weights: Array, knee: float
+    ) -> tuple[float, Array]:
+        """Fit with weights that fall beyond the height `knee`. Return the cost and those weights.
+
+        The cost is that of normal errors in log(height + knee), so it compares with a plain fit's.
+        """
+        raised = y - y.min() + knee
+        favouring = weights * (knee / raised) ** 2
+        favouring *= weights.sum() / favouring.sum()
+        fitted = np.maximum(raised - self._fit(features, y, favouring * counts), knee / 2)
+        stretch = float(np.average(np.log(raised), weights=weights))
+        return self._cost(np.log(raised / fitted), counts, weights) + stretch, favouring
+
+    def _cost(self, errors: Array, counts: Array, weights: Array) -> float:
+        """Return the log of the latest fit's error on new data, by generalized cross-validation."""
+        variance = np.average(counts * errors**2, weights=weights) + _LEAST_NOISE
+        return math.log(variance) / 2 + math.log(len(errors) / self._n_spare)
 
     def _reweigh(self, fitted: Array, errors: Array, weights: Array) -> Array:
         """Return weights that allow for noise that grows with the value, and for outliers."""

@@ -9,8 +9,11 @@ import pytest
 from scipy.optimize import LinearConstraint, NonlinearConstraint, rosen
 
 from abc_optim import ABCOptimizer, abc_minimize, read_checkpoint
+from abc_optim._models.response_surface import Basis, ResponseSurface
 from abc_optim._solvers.noisy.region import Region
+from abc_optim._solvers.noisy.skew import LowsPermit
 from abc_optim._solvers.noisy.surface_search import SurfaceSearch
+from abc_optim._solvers.noisy.valley import find_floor
 from abc_optim._space.bounds import parse_bounds
 
 BOX = [(-5, 5)] * 2
@@ -83,8 +86,45 @@ def test_a_well_fitted_curved_valley_keeps_the_step_at_its_minimum(seed):
     for _ in range(15):
         for position in search.draw_round():
             search.add(position, [rosen(position) + rng.normal(), -1], is_own=True)
-        search.update()
+        with np.errstate(all="ignore"):  # as in NoisySearch
+            search.update()
     assert rosen(region.centre) < 0.05
+
+
+def test_the_floor_of_a_curved_valley_is_found():
+    rng, centre = np.random.default_rng(0), np.zeros(2)
+    z = rng.uniform(-1.5, 1.5, (200, 2))
+    basis, ones = Basis(z[:24]), np.ones(len(z))
+    surface = ResponseSurface(basis, basis(z), (z[:, 1] - z[:, 0] ** 2) ** 2, ones, ones)
+    floor = find_floor(basis, surface, centre, 20, rng)
+    assert np.median(abs(floor[:, 1] - floor[:, 0] ** 2)) < 0.01
+    assert 4 <= np.count_nonzero(floor[:, 0] > 0) <= 16
+
+
+def spiked(mean, seed):
+    """Return a function that multiplies half of its values by up to 101."""
+    rng = np.random.default_rng(seed)
+    return lambda x: mean(x) * (1 + 100 * rng.random() * (rng.random() < 0.5))
+
+
+def test_spikes_in_proportion_to_the_value_do_not_hide_a_valley():
+    runs = [minimize(spiked(rosen, k), [(-5, 5)] * 3, maxfev=3000, rng=k) for k in range(3)]
+    assert np.median([rosen(run.x) for run in runs]) < 0.02
+
+
+def test_under_spikes_the_estimate_is_of_the_mean_and_not_of_the_lows():
+    def mean(x):
+        return bowl(x) + 1
+
+    optimizers = [ABCOptimizer(BOX, noisy=True, rng=k) for k in range(12)]
+    results = [drive(each, spiked(mean, k), 8) for k, each in enumerate(optimizers)]
+    assert 10 < np.mean([result.fun / mean(result.x) for result in results]) < 45  # it is 26
+
+
+def test_the_permit_to_follow_the_lows_lapses_when_the_mean_stops_falling():
+    permit, values, ones = LowsPermit(dim=1), np.array([0.0, 0.1, 1, 30]), np.ones(4)
+    assert all(permit.review(values / n**2, ones, 1, n) for n in (10, 40, 160))
+    assert not permit.review(values / 160**2, ones, 1, 400)
 
 
 def test_rare_losses_count_towards_the_mean():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._core.python_search import PythonSearch
 from ..._core.request import Outcome, Status
 from ..._core.search import Signal
 from ..._core.tracker import Proposal, Tracker
@@ -15,7 +16,6 @@ from .detection import NoiseDetector
 from .race import Race
 from .replicates import Estimate, make_sample
 from .restarts import Restarts
-from .seam import PythonSearch
 from .surface_search import SurfaceSearch
 
 _HISTORY_SPACING = 1.01  # as in History

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..._core.types import Array
-from ..._models.response_surface import CUBIC, FULL_DIMS, Basis, ResponseSurface
+from ..._models.response_surface import FULL_DIMS, Basis, ResponseSurface
 from .region import Region
 from .replicates import Mask
 
@@ -75,8 +75,8 @@ class Step:
 
     def _may_be_curved_valley(self) -> bool:
         """Tell whether the valley may be curved. The cross would then pull the step aside."""
-        cubic_share = self._surface.n_learnt[CUBIC] / self._basis.sizes[CUBIC]
-        return bool(cubic_share > _CUBIC_SHARE and np.linalg.cond(self._region.axes) > _NARROW)
+        is_cubic = self._surface.cubic_share > _CUBIC_SHARE
+        return bool(is_cubic and np.linalg.cond(self._region.axes) > _NARROW)
 
     def _smooth(self, z: Array, radius: float) -> Array:
         """Return the minimum of the mean over a cross, or z if the slopes there clearly differ."""

@@ -17,7 +17,9 @@ from ..._models.threads import one_blas_thread
 from .curvature import find_curvatures, make_stencil
 from .region import Region, count_terms
 from .replicates import FAILURE, VALUE, Estimate, Replicates, Rows
+from .skew import LowsPermit, limit_outliers
 from .step import Step
+from .valley import find_floor
 
 # Limits on memory, and on the cost of a fit.
 _MOST_ROWS = 6000
@@ -28,19 +30,24 @@ _ROUND_GROWTH = 0.12  # the size of a round, as a share of the results within th
 _CENTRE_SHARE = 0.1  # of a round goes to the centre, whose replicates measure the noise
 _FADE = 1.9  # the |z| at which the weights of results fall off
 _CUTOFF = 1.5  # beyond this multiple of it, results are left out
-_OUTLIER = 3  # a value is weighted down if it rises so many times more than is typical
-_CAP = 30  # and capped at so many times that, so that a penalty such as 1e30 still repels
+_CURVED = 0.4  # a valley may be curved if the fit needs this share of the cubic terms
+_FLOOR_SHARE, _MOST_ON_FLOOR = 0.5, 24  # of a round then goes to so many positions on its floor
+_LENIENT_LIMITS = 20  # a second fit has limits on outliers that are so many times wider,
+_LENIENT_SCATTER = 2  # and is taken in such a valley, unless it has so many times the scatter
 _N_ANCHORS = 24  # kernels in the surface
 _GROWTH_RANGE, _GROWTH_POWER = (0.7, 1.15), 0.25  # of the region, in one round
 # The region shrinks if the fit needs over these shares of the kernels and the higher polynomials,
-_KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 1.0
+_KERNEL_SHARE, _POLYNOMIAL_SHARE = 0.2, 3.0
+_NOISE_GROWTH = 2  # or if the noise in it typically exceeds the least by so many times that,
 _LACK_OF_FIT = 3  # or if the variance about the surface is so many times that of replicates.
+_STRAIN_OF_LOWS = 2  # It shrinks as with this strain while the surface follows the lows.
 _LEAST_SIGNAL = 2  # It grows if the surface varies by fewer than so many of its own errors.
 _FEW_REPLICATES = 8  # with so many values at a position, their own mean is the estimate
 _LENIENCY = 2  # standard errors by which the mean of a noisy constraint may be violated
 _MARGIN_RANGE = 1.0, 100.0  # deviations of its fit, by which a step stays inside a constraint
 
 Snap = Callable[[Array], Array]  # from rows of positions to the nearest that can be evaluated
+_Fit = tuple[Basis, Array, ResponseSurface, list[ResponseSurface]]  # with the rows' features
 
 
 class _Window(NamedTuple):
@@ -62,7 +69,8 @@ class SurfaceSearch:
         self.region, self._rng, self._snap = region, rng, snap
         self.table = Replicates(dim := region.box.dim)
         self._least_size = self.round_size = breadth * (2 * dim + 2)
-        self.n_rounds = self._n_new = self._n_valued = 0
+        self.n_rounds = self._n_own = self._n_new = self._n_valued = 0
+        self._permit, self._floor = LowsPermit(dim), np.empty((0, dim))
         self._spares: list[Array] = []
         self._shares: Array | None = None
         self._margin, self.noise = _MARGIN_RANGE[0], math.nan
@@ -74,9 +82,15 @@ class SurfaceSearch:
 
     @one_blas_thread()
     def draw_round(self) -> list[Array]:
-        """Return the positions of a round: a few replicates of the centre, then mirrored pairs."""
+        """Return the positions of a round: a few replicates of the centre, then mirrored pairs.
+
+        Points on the floor of a curved valley take the place of some pairs.
+        """
         n_repeats = -(-self.round_size // _MOST_POSITIONS)
         positions = self._snap(self.region.draw(-(-self.round_size // n_repeats), self._rng))
+        if len(self._floor):
+            on_floor = positions[: 2 * int(_FLOOR_SHARE * len(positions) / 2)]
+            on_floor[:] = np.resize(self._floor, on_floor.shape)
         n_centres = max(2, int(_CENTRE_SHARE * len(positions)))
         return [*[self.region.centre] * n_centres, *positions] * n_repeats
 
@@ -89,6 +103,7 @@ class SurfaceSearch:
         if len(self.table) >= 2 * _MOST_ROWS:
             self._window()
         self.table.add(position, sample)
+        self._n_own += is_own
         self._n_new += is_own
         self._n_valued += is_own and math.isfinite(sample[VALUE])
 
@@ -122,7 +137,7 @@ class SurfaceSearch:
     def update(self) -> None:
         """Fit the results so far, and move and reshape the region."""
         region, table = self.region, self.table
-        self._confirmed, self.forecast = self.estimate(), None
+        self._confirmed, self.forecast, self._floor = self.estimate(), None, self._floor[:0]
         window = self._window()
         is_feasible = table.is_feasible(leniency=_LENIENCY)
         if (row := table.find(region.centre)) is not None:
@@ -177,38 +192,52 @@ class SurfaceSearch:
             region.centre = self.table.positions[best].copy()
         region.reshape(np.ones(dim), np.eye(dim), _GROWTH_RANGE[0])
 
-    def _fit_and_step(self, window: _Window, n_inside: float) -> None:
-        """Fit the surfaces, step to their minimum, and shape the region like the contours."""
-        region, table = self.region, self.table
-        counts, means = table.counts[window.rows], table.means[window.rows]
-        surplus = n_inside / count_terms(region.box.dim)
-        means[:, VALUE], weights = _limit_outliers(
-            means[:, VALUE], window.weights * (counts[:, VALUE] > 0), surplus
-        )
-        draws = weights * self._rng.random(len(weights))
+    def _fit(self, window: _Window, surplus: float) -> _Fit:
+        """Fit a surface to the values, and one to each constraint that is active."""
+        counts, means = self.table.counts[window.rows], self.table.means[window.rows]
+        values = means[:, VALUE], window.weights * counts[:, VALUE]
+        may_follow_lows = self._permit.review(*values, self.noise, self._n_own)
+        limiting = means[:, VALUE], window.weights * (counts[:, VALUE] > 0), surplus
+        strict, lenient = limit_outliers(*limiting), limit_outliers(*limiting, _LENIENT_LIMITS)
+        draws = strict[1] * self._rng.random(len(means))
         basis = Basis(window.z[np.argsort(-draws, kind="stable")[:_N_ANCHORS]])
         features = basis(window.z)
 
-        def fit(column: int, weights: Array, start: Array | None = None) -> ResponseSurface:
+        def fit(column: int, y: Array, weights: Array, *options: Any) -> ResponseSurface:
             used = (counts[:, column] > 0) & (weights > 0)
-            data = features[used], means[used, column], counts[used, column], weights[used]
-            return ResponseSurface(basis, *data, start)
+            data = features[used], y[used], counts[used, column], weights[used]
+            return ResponseSurface(basis, *data, *options)
 
-        surface = fit(VALUE, weights, self._shares)
-        limits = [fit(column, window.weights) for column in self._active_columns(window)]
-        self._shares, self.noise = surface.shares, self._pure_error()
+        surface = fit(VALUE, *strict, self._shares, may_follow_lows)
+        # High values are no outliers if a polynomial explains them, as on the walls of a valley.
+        if not surface.follows_lows and (strict[1] < lenient[1] / 2).any():
+            second = fit(VALUE, *lenient, self._shares)
+            if second.scatter < _LENIENT_SCATTER * surface.scatter and second.cubic_share > _CURVED:
+                surface = second
+        limits = [fit(k, means[:, k], window.weights) for k in self._active_columns(window)]
+        return basis, features, surface, limits
 
-        ranked = self._rank(window, fitted := surface.mean(features))
+    def _fit_and_step(self, window: _Window, n_inside: float) -> None:
+        """Fit the surfaces, step to their minimum, and shape the region like the contours."""
+        region, table = self.region, self.table
+        self.noise, surplus = self._pure_error(), n_inside / count_terms(region.box.dim)
+        basis, features, surface, limits = self._fit(window, surplus)
+        self._shares = surface.shares
+
+        ranked = self._rank(window, surface.mean(features))
         for k in ranked[:1]:
             position = table.positions[window.rows[k]].copy()
-            self._lowest = Estimate(position, fitted[k], float(surface.std(features[k])))
+            self._lowest = _predict(surface, position, features[k])
 
         step = Step(region, basis, surface, limits, self._margin)
         starts = np.vstack([np.zeros(region.box.dim), window.z[ranked[:_MOST_STARTS]]])
         centre = self._snap(step.solve(starts)[None])[0]
         z = region.whiten(centre)
-        at_centre = basis(z[None])
-        self.forecast = Estimate(centre, surface.mean(at_centre)[0], surface.std(at_centre)[0])
+        self.forecast = _predict(surface, centre, basis(z[None])[0])
+        if len(z) > 1 and not limits and surface.cubic_share > _CURVED:
+            n = min(int(_FLOOR_SHARE * self.round_size), _MOST_ON_FLOOR)
+            floor = find_floor(basis, surface, z, n, self._rng)
+            self._floor = self._snap(region.centre + floor @ region.steps.T)
 
         around = basis(make_stencil(len(z)).points + z / 2)
         noise = np.fmin(surface.scatter, _LACK_OF_FIT**0.5 * self.noise)
@@ -247,7 +276,8 @@ class SurfaceSearch:
         polynomials = surface.n_learnt[CUBIC:KERNEL].sum() / basis.sizes[CUBIC:KERNEL].sum()
         kernels = surface.n_learnt[KERNEL] / _N_ANCHORS
         complexity = polynomials / _POLYNOMIAL_SHARE + kernels / _KERNEL_SHARE
-        strain = max(complexity, lack_of_fit, surface.noise_growth)
+        uneven = _STRAIN_OF_LOWS if surface.follows_lows else surface.noise_growth / _NOISE_GROWTH
+        strain = max(complexity, lack_of_fit, uneven)
         growth = max(strain**-_GROWTH_POWER, least)
         if signal < _LEAST_SIGNAL:
             growth = max(growth, (_LEAST_SIGNAL / signal) ** 0.5)
@@ -263,18 +293,12 @@ class SurfaceSearch:
             stderr = self.table.pure_error(np.array([row])) / count**0.5
             return Estimate(estimate.position, mean, stderr)
         stderr = self.noise / count**0.5
-        if abs(mean - estimate.value) > 3 * stderr:
+        if math.isnan(estimate.value) or abs(mean - estimate.value) > 3 * stderr:
             return Estimate(estimate.position, mean, stderr)
         return estimate
 
 
-def _limit_outliers(means: Array, weights: Array, surplus: float) -> tuple[Array, Array]:
-    """Return the means and the weights, with outliers above the rest capped and weighted down.
-
-    That is done less as `surplus`, the number of results for each coefficient, grows.
-    """
-    near = means[weights >= min(0.25, weights.max())]
-    low, median = np.quantile(near, [0.1, 0.5])
-    usual = _OUTLIER * ((median - low) or np.ptp(near) or math.inf) * max(1, surplus / 3) ** 0.4
-    capped = means.clip(max=median + _CAP * usual)
-    return capped, weights / (1 + ((capped - median).clip(0) / usual) ** 2)
+def _predict(surface: ResponseSurface, position: Array, features: Array) -> Estimate:
+    """Return the surface's estimate of the mean, which is NaN if the surface follows the lows."""
+    value = math.nan if surface.follows_lows else float(surface.mean(features))
+    return Estimate(position, value, float(surface.std(features)))

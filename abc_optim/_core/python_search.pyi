@@ -1,6 +1,6 @@
-from ..._core.request import Outcome
-from ..._core.search import SearchWrapper, Signal
-from ..._core.types import Array
+from .request import Outcome
+from .search import SearchWrapper, Signal
+from .types import Array
 
 class PythonSearch(SearchWrapper):
     dim: int

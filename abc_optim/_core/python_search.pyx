@@ -4,8 +4,8 @@ import numpy as np
 
 from libc.string cimport memcpy
 
-from ..._core.ranking cimport Score
-from ..._core.search cimport PROPOSED, SearchWrapper, Ticket
+from .ranking cimport Score
+from .search cimport PROPOSED, SearchWrapper, Ticket
 
 
 cdef class PythonSearch(SearchWrapper):
