@@ -13,7 +13,7 @@ from .._core.types import Array
 from .._solvers.cma.cmaes import CMAES, DiagonalCovariance, FullCovariance
 from .minima import KnownMinima
 from .scheduler import Incumbent, Restart
-from .strategy import RestartStrategy
+from .strategy import Context, RestartStrategy
 
 # Limits.
 _SMALLEST_SIZE = 4  # of a generation: two mirrored pairs
@@ -31,6 +31,8 @@ _OPTIMISM = 4  # a restart may still gain so many times the recent spread of its
 _LEADING_SHARE, _SHARE = 1, 0.6  # while the wide search holds the best point, and otherwise
 _CONFIRMED_SHARE = 0.3  # once restarts agree on a best value that another strategy found
 _NEAR_LEADING_SHARE, _NEAR_SHARE = 0.5, 0.04
+# Chosen, not fitted: the first restart has had its try once the whole run is so long.
+_FIRST_TRY = 1500  # proposals for each variable
 # Chosen, not fitted: about where the budgets end for which a surrogate is meant.
 _AFTER_SURROGATE = 50  # proposals for each variable
 # Chosen, not fitted: their sizes double, so this many restarts fill 512 workers in 10 variables.
@@ -138,6 +140,12 @@ class LocalCMA(IPOP):
             math.exp(context.generator.uniform(*np.log(_NEAR_DEVIATIONS))) * self.minima.extent()
         )
         return self._make_restart(context.box, self.minima.best.position(), deviations, size)
+
+
+def has_searched_widely(context: Context) -> bool:
+    """Tell whether the wide CMA-ES has had its first try, which is all that many problems need."""
+    wide, is_late = context.find(IPOP), context.minima.best.n_offers > _FIRST_TRY * context.box.dim
+    return not wide or wide.n_finished > 0 or is_late
 
 
 def _merit(score: tuple[float, float]) -> float:

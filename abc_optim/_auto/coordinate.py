@@ -7,6 +7,7 @@ import numpy as np
 from .._core.types import Array
 from .._solvers.separation.brent_step import BrentSTEP
 from .._solvers.separation.directions import DirectionDetection, ObliqueSTEP
+from .cma_restarts import has_searched_widely
 from .scheduler import Incumbent, Restart
 from .strategy import Context, RestartStrategy
 
@@ -17,7 +18,6 @@ _LEADING_SHARE, _SHARE = 0.5, 0.03  # while it holds the best point, and otherwi
 # Chosen, not fitted.
 _OBLIQUE_AFTER = 300  # proposals for each variable before other directions are sought
 _OBLIQUE_ALLOWANCE = 0.5  # the part of all proposals that the search along them may have
-_OBLIQUE_GAIN = 1e5  # it is repeated if it has gained so many times the precision
 
 
 class SeparableStrategy(RestartStrategy):
@@ -55,36 +55,40 @@ class ObliqueStrategy(RestartStrategy):
     """Brent-STEP along directions that may separate the objective, if the axes do not.
 
     The first restart finds the directions. Each of the others starts from the best point, since the
-    bounds cut its lines short, and they go on for as long as they gain.
+    bounds cut its lines short, and they go on for as long as they find another basin.
     """
 
     _directions: Array | None = None
-    _start_value = math.nan
+    _start: Incumbent
 
     def is_urgent(self) -> bool:
         if self.n_proposals > _OBLIQUE_ALLOWANCE * self.minima.best.n_offers:
             return False
         if self.restarts or self.n_finished:
             return bool(self.restarts) or self._directions is not None
-        return needs_separating(self.context, _OBLIQUE_AFTER * self.context.box.dim)
+        n_due = _OBLIQUE_AFTER * self.context.box.dim
+        return has_searched_widely(self.context) and needs_separating(self.context, n_due)
 
     @np.errstate(all="ignore")
     def start(self) -> Restart:
         context, rng = self.context, self.context.generator
-        x, self._start_value = self.minima.best.position(), self.minima.best.value
+        self._start = self.minima.best.successor()
+        x = self._start.position()
         (low, high), extent = context.box.limits(), self.minima.extent()
         low, high = np.maximum(low, x - extent), np.minimum(high, x + extent)
         if self._directions is None:
             return Restart(DirectionDetection(low, high, x, rng), Incumbent(len(x)))
-        search = ObliqueSTEP(low, high, self._directions, x, self._start_value, rng, context.width)
+        search = ObliqueSTEP(low, high, self._directions, x, self._start.value, rng, context.width)
         return Restart(search, Incumbent(len(x)))
 
     def finish(self, restart: Restart) -> None:
         super().finish(restart)
         if isinstance(restart.search, DirectionDetection):
             self._directions = restart.search.directions
-        elif not restart.incumbent.value + self.minima.tolerance(_OBLIQUE_GAIN) < self._start_value:
-            self._directions = None
+        else:
+            has_gained = restart.incumbent.value < self._start.value
+            if not has_gained or self.minima.are_in_one_region(restart.incumbent, self._start):
+                self._directions = None
 
 
 class ColonyStrategy(RestartStrategy):

@@ -2,7 +2,7 @@
 
 from .._core.dimensions import MAX_POPULATION_NUMBERS
 from .._solvers.shade.shade import SHADE, SMALLEST_SIZE
-from .cma_restarts import IPOP
+from .cma_restarts import IPOP, has_searched_widely
 from .scheduler import Incumbent, Restart
 from .strategy import RestartStrategy
 
@@ -35,7 +35,8 @@ class Evolution(RestartStrategy):
     """
 
     def is_ready(self) -> bool:
-        return self.minima.best.n_offers >= _AFTER * self.context.box.dim
+        is_due = self.minima.best.n_offers >= _AFTER * self.context.box.dim
+        return is_due and has_searched_widely(self.context)
 
     def share(self) -> float:
         if self.minima.confirmations()[0] > 1:
