@@ -69,17 +69,17 @@ class ObliqueStrategy(RestartStrategy):
         n_due = _OBLIQUE_AFTER * self.context.box.dim
         return has_searched_widely(self.context) and needs_separating(self.context, n_due)
 
-    @np.errstate(all="ignore")
     def start(self) -> Restart:
         context, rng = self.context, self.context.generator
         self._start = self.minima.best.successor()
         x = self._start.position()
         (low, high), extent = context.box.limits(), self.minima.extent()
-        low, high = np.maximum(low, x - extent), np.minimum(high, x + extent)
-        if self._directions is None:
-            return Restart(DirectionDetection(low, high, x, rng), Incumbent(len(x)))
-        search = ObliqueSTEP(low, high, self._directions, x, self._start.value, rng, context.width)
-        return Restart(search, Incumbent(len(x)))
+        with np.errstate(all="ignore"):
+            limits = np.maximum(low, x - extent), np.minimum(high, x + extent)
+            if self._directions is None:
+                return Restart(DirectionDetection(*limits, x, rng), Incumbent(len(x)))
+            step = ObliqueSTEP(*limits, self._directions, x, self._start.value, rng, context.width)
+        return Restart(step, Incumbent(len(x)))
 
     def finish(self, restart: Restart) -> None:
         super().finish(restart)

@@ -20,7 +20,7 @@ from .strategy import Context, RestartStrategy
 # Chosen, and checked on CEC 2020 and 2022.
 _AFTER = 200  # proposals for each variable before groups are sought
 _WAIT = 2  # after wrong groups, they are sought again once the run is so many times as long
-_SHARE = 0.11  # times the groups' own shares: 6 while all are unsure, and about 1 once all are sure
+_SHARE = 0.11  # scales the groups' own shares to 6 while all are unsure, and 1 once all are sure
 _ADDITIVE_WITHIN = 0.1  # the relative error with which the groups' gains must add up
 
 
@@ -33,10 +33,12 @@ class _GroupSearch(Relay):
 
     def __init__(self, context: Context, detection: GroupDetection, groups: list[Indices]) -> None:
         self._minima, self._groups = context.minima, groups
-        self._sizes = np.array([len(group) for group in groups])
         self._base, self._base_value = detection.base, detection.value
-        self._combination, self._promised = self._base, math.inf
+        self._combination, self._probed = self._base.copy(), self._base
+        self._promised = math.inf  # the value that the groups' gains promise for `_probed`
         self._imported = math.inf  # the value of the last best point that the portfolios were given
+        self.shares, self._n_used, self._gains = np.zeros((3, len(groups)))
+        self._unread = range(len(groups))  # the groups whose entries in those may be out of date
         self.adds_up, self._portfolios, searches = True, [], []
         box = context.box
         for group in groups:
@@ -46,43 +48,42 @@ class _GroupSearch(Relay):
             searches.append(search)
             self._portfolios.append(portfolio)
         super().__init__(searches, box.dim)
+        self._read_portfolios()
 
     def next_turn(self) -> int:
         """Return the group that is furthest behind its share."""
-        self._combine()
-        self._import_best()
-        return int(np.argmin([each.best.n_offers for each in self._portfolios] / self.shares()))
-
-    def shares(self) -> Array:
-        """Return a share for each group. It grows with the patience, which is long while unsure.
-
-        It grows only as the root, because among many groups some will be sure of a wrong minimum.
-        """
-        patience = np.array([each.patience() for each in self._portfolios])
-        return np.asarray(np.sqrt(patience * self._sizes) / self._sizes.sum())
-
-    def _combine(self) -> None:
-        position, promised = self._base.copy(), self._base_value
-        for group, portfolio in zip(self._groups, self._portfolios, strict=True):
-            best = portfolio.best
-            if best.violation == 0 and best.value < self._base_value:
-                position[group] = best.position()
-                promised += best.value - self._base_value
+        self._read_portfolios()
+        promised = self._base_value - self._gains.sum()
         if promised < min(self._promised, self._minima.best.value):
-            self._combination, self._promised = position, promised
-            self.probes.append((None, position))
+            self._probed, self._promised = self._combination.copy(), promised
+            self.probes.append((None, self._probed))
+        self._import_best()
+        return int(np.argmin(self._n_used / self.shares))
+
+    def _read_portfolios(self) -> None:
+        for k in {self.turn, *self._unread}:
+            group, best = self._groups[k], self._portfolios[k].best
+            # Patience is long while a portfolio is unsure. The share grows only as its root,
+            # because among many groups some will be sure of a wrong minimum.
+            self.shares[k] = math.sqrt(self._portfolios[k].patience() * len(group))
+            self._n_used[k] = best.n_offers
+            if best.violation == 0 and best.value < self._base_value:
+                self._combination[group] = best.position()
+                self._gains[k] = self._base_value - best.value
+        self._unread = range(0)
 
     def take_probe(self, position: Array, value: float) -> None:
-        if np.array_equal(position, self._combination):
+        if np.array_equal(position, self._probed):
             slack = _ADDITIVE_WITHIN * (self._base_value - self._promised)
             self.adds_up = value <= self._promised + slack + self._minima.tolerance()
 
     def _import_best(self) -> None:
         """Give each portfolio its part of a best point that another strategy has found."""
+        is_news = self._minima.has_improved_on((min(self._promised, self._imported), 0))
         # A portfolio measures its gain from its first population, so that must come first.
-        has_begun = all(each.cycle > 1 for each in self._portfolios)
-        if has_begun and self._minima.has_improved_on((min(self._promised, self._imported), 0)):
+        if is_news and all(each.cycle > 1 for each in self._portfolios):
             best, self._imported = self._minima.best.position(), self._minima.best.value
+            self._unread = range(len(self._groups))
             for k, group in enumerate(self._groups):
                 position = self._base.copy()
                 position[group] = best[group]
@@ -108,7 +109,7 @@ class GroupStrategy(RestartStrategy):
         return bool(self._search) or needs_separating(self.context, self._due)
 
     def share(self) -> float:
-        return _SHARE * self._search.shares().sum() if self._search else 1
+        return _SHARE * self._search.shares.sum() / self.context.box.dim if self._search else 1
 
     def start(self) -> Restart:
         context, best = self.context, self.minima.best
