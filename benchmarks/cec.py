@@ -1,4 +1,4 @@
-"""The CEC suites, whose landscapes are deceptive: `auto` beside L-SRTDE, the winner of CEC 2024.
+"""The CEC suites, whose landscapes are deceptive: `auto` beside L-SRTDE, a leading differential evolution.
 
 python benchmarks/cec.py [--years 2014 2017] [--seeds 5] [--jobs 2]
 

@@ -1,6 +1,6 @@
 """Spacecraft trajectories from ESA's GTOP collection, whose best minima are narrow.
 
-python benchmarks/trajectories.py [--seeds 30] [--first-seed 101] [--jobs 2]
+python benchmarks/trajectories.py [--seeds 16] [--first-seed 101] [--jobs 2]
 
 The figure is the mean final value, with its standard error. fcmaes has the compiled problems.
 """
@@ -65,7 +65,7 @@ def final_value(optimizer, name, per_variable, seed):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--seeds", type=int, default=16)
     parser.add_argument("--first-seed", type=int, default=101)
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
