@@ -1,4 +1,4 @@
-"""The CEC suites, whose landscapes are deceptive: `auto` beside L-SRTDE, a leading differential evolution.
+"""The CEC suites, whose landscapes are deceptive: `auto` beside L-SRTDE.
 
 python benchmarks/cec.py [--years 2014 2017] [--seeds 5] [--jobs 2]
 
