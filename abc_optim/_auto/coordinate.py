@@ -64,8 +64,10 @@ class ObliqueStrategy(RestartStrategy):
     def is_urgent(self) -> bool:
         if self.n_proposals > _OBLIQUE_ALLOWANCE * self.minima.best.n_offers:
             return False
-        if self.restarts or self.n_finished:
-            return bool(self.restarts) or self._directions is not None
+        if self.restarts:
+            return True
+        if self.n_finished:
+            return self._directions is not None
         n_due = _OBLIQUE_AFTER * self.context.box.dim
         return has_searched_widely(self.context) and needs_separating(self.context, n_due)
 

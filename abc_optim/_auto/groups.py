@@ -10,8 +10,8 @@ import numpy as np
 
 from .._core.box import Box
 from .._core.transform import TransformedSearch
-from .._core.types import Array
-from .._solvers.separation.groups import GroupDetection, Indices
+from .._core.types import Array, Indices
+from .._solvers.separation.groups import GroupDetection
 from .._solvers.separation.relay import Relay
 from .coordinate import needs_separating
 from .scheduler import Incumbent, Restart

@@ -99,14 +99,16 @@ class ResponseSurface:
         first_shares = self.shares.copy()
         residuals = self._fit(features, y, weights * counts)
         evened = self._reweigh(y - residuals, abs(residuals) * np.sqrt(counts), weights)
-        least_cost, shares = self._cost(residuals, counts, weights) - _LOWS_MARGIN, self.shares
-        self.follows_lows, heights = False, y - y.min()
-        for knee in np.median(heights) * _KNEES + 1e-12 if may_follow_lows else ():
-            self.shares = first_shares.copy()
-            cost, favouring = self._fit_lows(features, y, counts, weights, knee)
-            if cost < least_cost:
-                least_cost, shares, evened, self.follows_lows = cost, self.shares, favouring, True
-        self.shares, weights = shares, evened
+        self.follows_lows = False
+        if may_follow_lows:
+            least, shares = self._cost(residuals, counts, weights) - _LOWS_MARGIN, self.shares
+            for knee in np.median(y - y.min()) * _KNEES + 1e-12:
+                self.shares = first_shares.copy()
+                cost, favouring = self._fit_lows(features, y, counts, weights, knee)
+                if cost < least:
+                    least, shares, evened, self.follows_lows = cost, self.shares, favouring, True
+            self.shares = shares
+        weights = evened
         residuals = self._fit(features, y, weights * counts)
         scatter = np.average(counts * residuals**2, weights=weights) * len(y) / self._n_spare
         self.scatter = self._scale * math.sqrt(scatter)  # of one value: noise and lack of fit

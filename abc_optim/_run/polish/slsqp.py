@@ -3,10 +3,8 @@
 import math
 import warnings
 from contextlib import suppress
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
@@ -15,7 +13,7 @@ from ..._core.dimensions import MAX_SLSQP_DIM
 from ..._core.ranking import best_first
 from ..._core.request import Outcome, Purpose
 from ..._core.tracker import Tracker
-from ..._core.types import Array
+from ..._core.types import Array, Indices
 from ..._problem.constraints.definitions import Constraints
 from ..._problem.constraints.projection import movable_variables
 from ..._problem.constraints.scales import (
@@ -28,8 +26,6 @@ from ..._problem.constraints.scales import (
 from ..._problem.problem import Problem
 from .descent import Evaluate
 from .neighbours import NeighbourSearch
-
-Indices: TypeAlias = NDArray[np.intp]
 
 _MAX_STEPS = 100
 _MAX_RESTARTS = 4

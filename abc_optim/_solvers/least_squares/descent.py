@@ -15,9 +15,9 @@ import numpy as np
 
 from ..._core.box import Box
 from ..._core.request import Outcome
-from ..._core.types import Array
+from ..._core.types import Array, Indices
 from ..._problem.problem import Problem
-from .differencing import DIFFERENCES, Indices, Outcomes
+from .differencing import DIFFERENCES, Outcomes
 from .linear_model import LinearModel, update_columns
 from .projection import NOTABLE, TO_BOUND, Linearity, Projecting
 

@@ -9,13 +9,12 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._core.batched import Batch, BatchedSearch
 from ..._core.box import Box
 from ..._core.objective import sum_of_squares
 from ..._core.request import Outcome
-from ..._core.types import Array
+from ..._core.types import Array, Indices
 from ..._problem.outputs import MOST_RECORDED
 from ..._problem.problem import Problem
 from ..._problem.residuals import KEY_SIZE
@@ -29,7 +28,6 @@ _SHORTEST, _STRAIGHTER = 1e-11, 0.1  # a step that tests for a sharp feature, an
 MISSING: Array = np.empty(0)  # stands for what a checkpoint has left out
 
 Outcomes: TypeAlias = list[Outcome | None]  # None where the residuals are undefined or infeasible
-Indices: TypeAlias = NDArray[np.intp]
 
 
 def given_columns(outcome: Outcome, chosen: Indices) -> Array:

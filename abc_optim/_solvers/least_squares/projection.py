@@ -9,8 +9,9 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._core.types import Indices
 from ..._problem.problem import Problem
-from .differencing import DIFFERENCES, STRAIGHT, Differencing, Indices, Outcomes, mismatch
+from .differencing import DIFFERENCES, STRAIGHT, Differencing, Outcomes, mismatch
 
 # Fitted on benchmarks/fits.py.
 NOTABLE = 1e-3  # of the cost

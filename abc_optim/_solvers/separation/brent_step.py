@@ -82,9 +82,8 @@ class BrentSTEP(BatchedSearch):
 
     def _adds_up(self, whole: float, parts: Array) -> bool:
         """Tell whether the rise from changing several coordinates is the sum of its parts."""
-        slack = self.additive_within * np.abs(parts).sum() + _ROUNDING * len(self._x) * abs(
-            self._value
-        )
+        slack = self.additive_within * np.abs(parts).sum()
+        slack += _ROUNDING * len(self._x) * abs(self._value)
         slack += _NOISE_MARGIN * self._error
         return bool(abs(whole - parts.sum()) <= slack < np.inf)
 

@@ -7,12 +7,9 @@ variable joins. That takes about 4 D evaluations if all variables interact, and 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._core.batched import Batch, BatchedSearch
-from ..._core.types import Array
-
-Indices = NDArray[np.intp]
+from ..._core.types import Array, Indices
 
 # Derived from the precision of a double.
 _ROUNDING = 1e-15  # of the largest value, for each variable
